@@ -1,0 +1,1 @@
+"""The Ryu app: REST in, OpenFlow and VNF commands out."""

@@ -1,0 +1,5 @@
+import sys
+
+from sagin.cli import main
+
+sys.exit(main())

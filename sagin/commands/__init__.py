@@ -1,0 +1,1 @@
+"""One module for each `sagin` command, with `add_arguments(parser)` and `run(args)`."""

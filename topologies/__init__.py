@@ -1,0 +1,1 @@
+"""Describe the world: scenarios, orbits, flights, links and traffic."""

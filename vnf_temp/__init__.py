@@ -1,0 +1,1 @@
+"""Park frames and release them: the TEMP storage function and its client."""
