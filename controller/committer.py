@@ -1,7 +1,7 @@
 """Takes the ledger's changes to the journal in groups, and only then reports them."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import eventlet
@@ -25,11 +25,17 @@ class Committer:
         self._journal = journal
         self._writing = eventlet.Semaphore()
         self._work = Signal()
-        self.meta: dict[str, Any] = {}  # to be written with the next group
+        self._new_meta: dict[str, Any] = {}
+        self._being_written: dict[int, Record] = {}
+        self.known_meta = journal.meta() if journal else {}
         self.committed = Signal()
         self.error: str | None = None  # why the latest commit failed
         self.listeners: list[Callable[[list[Record]], None]] = []
         ledger.on_change = self._work.send
+
+    def set_meta(self, name: str, value: Any) -> None:
+        """Remember something about the run. It is written with the next group."""
+        self.known_meta[name] = self._new_meta[name] = value
 
     def run(self) -> None:
         while True:
@@ -38,18 +44,31 @@ class Committer:
             if not self.flush():
                 eventlet.sleep(RETRY_S)
 
-    def flush(self) -> bool:
+    def save(self, records: Sequence[Record]) -> bool:
+        """Make sure that the journal has these. Callers that wait together share one commit."""
+
+        def unsaved() -> bool:
+            changed, written = self._ledger.changed, self._being_written
+            return any(record.key in changed or record.key in written for record in records)
+
+        return not unsaved() or self.flush(only_if=unsaved)
+
+    def flush(self, only_if: Callable[[], bool] = lambda: True) -> bool:
         """Commit every change made so far. After a failure they are kept, to try again."""
         ledger = self._ledger
         with self._writing:
+            if not only_if():
+                return True
             changed, ledger.changed = ledger.changed, {}
             forgotten, ledger.forgotten = ledger.forgotten, []
-            meta, self.meta = self.meta, {}
+            meta, self._new_meta = self._new_meta, {}
             records = list(changed.values())
             verdicts = [record.verdict for record in records]
             if self._journal and (records or forgotten or meta):
                 group = Group.of(records, forgotten, meta | {"next_key": ledger.next_key})
+                self._being_written = changed
                 error = tpool.execute(self._write, self._journal, group)
+                self._being_written = {}
                 if error != self.error:
                     log.error(error or "the journal can be written again")
                 self.error = error
@@ -57,7 +76,7 @@ class Committer:
                     kept = {key: record for key, record in changed.items() if key in ledger.by_key}
                     ledger.changed = kept | ledger.changed
                     ledger.forgotten += forgotten
-                    self.meta = meta | self.meta
+                    self._new_meta = meta | self._new_meta
                     return False
         news = []
         for record, verdict in zip(records, verdicts, strict=True):

@@ -133,6 +133,10 @@ class Ledger:
                 self.changed[record.key] = record
             elif not same_scenario and record.meter:
                 self.changed[record.key] = record
+            elif record.verdict.state is State.DECIDED and not record.releasing:
+                # Nobody was told of that decision, so it is simply made again.
+                record.verdict = record.reported = _NEW_REQUEST
+                record.meter, record.in_vnf = 0, False
             served_lately = record.verdict.state is State.SERVED and now_s < record.due_s
             if record.finished and not (same_scenario and served_lately):
                 record.meter = 0
@@ -151,6 +155,7 @@ class Ledger:
     def move(self, record: Record, verdict: Verdict, journal: bool = True) -> None:
         """Give a record a new verdict. It is reported once the journal has it."""
         before, after = record.verdict.state, verdict.state
+        record.handovers += before is after is StreamState.ACTIVE
         if isinstance(before, State) and isinstance(after, State):
             advance(before, after)
         record.verdict = verdict

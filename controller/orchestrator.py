@@ -75,7 +75,7 @@ class Orchestrator:
         self._threads: list[Any] = []
 
     def _recover(self, journal: Journal, fingerprint: int) -> None:
-        meta, records = journal.meta(), list(journal.records())
+        meta, records = self._committer.known_meta, list(journal.records())
         same_scenario = meta.get("scenario") == fingerprint
         if "epoch" in meta:
             latest_s = max((record.arrival_s for record in records), default=0.0)
@@ -83,11 +83,9 @@ class Orchestrator:
         self._plan.origin = meta["origin"] if same_scenario else self._clock.slot()
         self._ledger.next_key = meta.get("next_key", 1)
         self._ledger.reload(records, same_scenario, self._clock.now())
-        self._committer.meta = {
-            "scenario": fingerprint,
-            "epoch": self._clock.epoch(),
-            "origin": self._plan.origin,
-        }
+        self._committer.set_meta("scenario", fingerprint)
+        self._committer.set_meta("epoch", self._clock.epoch())
+        self._committer.set_meta("origin", self._plan.origin)
 
     def start(self) -> None:
         self._committer.flush()
@@ -108,7 +106,7 @@ class Orchestrator:
             raise Refusal(503, None, self._committer.error or "the controller is stopping")
         first_new = self._ledger.next_key
         records = self._ledger.admit(asks, self._clock.now())
-        if not self._committer.flush():
+        if not self._committer.save(records):
             for record in {record for record in records if record.key >= first_new}:
                 if not record.finished:
                     self.plane.abort(record, State.FAILED, Cause.JOURNAL_FAILED)
@@ -144,13 +142,13 @@ class Orchestrator:
     def cancel(self, record: Record) -> None:
         """Cancel a request or close a stream. Doing it twice is harmless."""
         verdict = record.verdict
-        if verdict.state is State.DECIDED and verdict.action == "NOW" and record.in_vnf:
+        if record.releasing:
             raise Refusal(409, "id", "its parked data is already leaving")
         if not record.finished:
             self.plane.abort(record, State.CANCELLED, Cause.CANCELLED)
         elif not record.is_stream and verdict.state is not State.CANCELLED:
             raise Refusal(409, "id", f"it has already ended: {verdict.state.name.lower()}")
-        if not self._committer.flush():
+        if not self._committer.save([record]):
             raise Refusal(503, None, self._committer.error or Cause.JOURNAL_FAILED.value)
 
     def explain(self, record: Record) -> dict[str, Any] | None:
@@ -190,7 +188,7 @@ class Orchestrator:
         clock = self._clock
         slot = int((clock.now() + RESTART_LEAD_S) / clock.slot_s) + 1
         self._plan.restart(slot)
-        self._committer.meta["origin"] = slot
+        self._committer.set_meta("origin", slot)
         self._committer.flush()
         return {
             "slot": slot,

@@ -67,10 +67,11 @@ class Cause(Enum):
     SWITCH_ERROR = "The switch refused the rule."
     INSTALLED_LATE = "The rule was confirmed only after the deadline."
     LINK_LOST = "The link went down while the parked data was leaving; some may be lost."
+    RELEASE_PUT_OFF = "A fault kept it from leaving, so it is parked again."
     VNF_FULL = "The storage function had no room for it."
     VNF_LOST = "The storage function failed; the parked data may be lost."
     JOURNAL_FAILED = "The journal could not be written."
-    SCENARIO_CHANGED = "The controller was restarted with a different scenario."
+    SCENARIO_CHANGED = "The controller was restarted with a different scenario or data plane."
 
     @property
     def code(self) -> str:
@@ -130,6 +131,11 @@ class Record:
     @property
     def finished(self) -> bool:
         return self.verdict.state in FINAL or self.verdict.state is StreamState.CLOSED
+
+    @property
+    def releasing(self) -> bool:
+        """Whether its parked frames have been told, or are about to be told, to leave."""
+        return self.in_vnf and self.verdict.state is State.DECIDED and self.verdict.action == "NOW"
 
     @property
     def answered(self) -> bool:

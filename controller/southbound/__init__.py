@@ -1,0 +1,1 @@
+"""Everything below the engine: switches, rules, measurements and VNFs."""

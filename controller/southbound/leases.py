@@ -1,0 +1,152 @@
+"""What a record holds on the switches: a meter and its rules, from admission until it is over."""
+
+import heapq
+import math
+from collections import defaultdict
+
+from mrsar.settings import EngineSettings
+
+from controller.clock import SlotClock
+from controller.ledger import Ledger
+from controller.records import Record
+from controller.southbound import messages
+from controller.southbound.rules import FIRST_METER, Kind, Rules, cookie, xid_of
+from controller.southbound.switches import Switch
+from mrsar.problem import NO_RESOURCE
+from topologies import wiring
+from topologies.wiring import Role
+
+LINGER_S = 1.0  # how long a served request's rule outlives its deadline
+BACKSTOP_S = 3.0  # after this much more, the switch removes the rule without being told
+METERS = 8192
+SLACK = 1.1  # a meter passes this much of what was asked for
+SLACK_BYTES = {"udp": 128, "icmp": 128, "tcp": 2000}  # TCP also opens and closes
+STREAM_BURST_S = 0.5
+GROUND = wiring.datapath_id(Role.GROUND)
+
+_OURS = set(Kind)
+
+
+def dpid_of(record: Record) -> int:
+    return wiring.datapath_id(Role.AIRCRAFT, record.aircraft)
+
+
+class Leases:
+    """Turns records into OpenFlow bytes. It sends nothing; removals wait in `removals`."""
+
+    def __init__(
+        self, ledger: Ledger, rules: Rules, settings: EngineSettings, clock: SlotClock
+    ) -> None:
+        self._ledger = ledger
+        self._rules = rules
+        self._settings = settings
+        self._clock = clock
+        self._meters: defaultdict[int, set[int]] = defaultdict(set)  # in use on each aircraft
+        self._expiries: list[tuple[float, int, Record]] = []
+        self.removals: defaultdict[int, bytearray] = defaultdict(bytearray)  # for each switch
+        self.count = 0
+
+    def adopt(self, record: Record) -> None:
+        self._meters[record.aircraft].add(record.meter)
+        self.count += 1
+
+    def open(self, record: Record, resource: int) -> bytearray:
+        """The messages that let a record's flow out, or move it to another resource."""
+        data = bytearray()
+        if not record.meter:
+            used, number = self._meters[record.aircraft], record.key
+            while FIRST_METER + number % METERS in used:
+                number += 1
+            record.meter = FIRST_METER + number % METERS
+            self.adopt(record)
+            data = self._meter(record)
+        return data + self._rules.flow(record, resource, self._timeout_s(record))
+
+    def release(self, record: Record, resource: int) -> bytearray:
+        return self._rules.release(record, resource, self._timeout_s(record))
+
+    def _timeout_s(self, record: Record) -> int:
+        if record.is_stream:
+            return 0  # A stream outlives a controller that crashes.
+        left_s = record.due_s + LINGER_S + BACKSTOP_S - self._clock.now()
+        return min(max(1, math.ceil(left_s)), 0xFFFF)
+
+    def _meter(self, record: Record) -> bytearray:
+        """A request gets one bucketful and a trickle; a stream gets its rate."""
+        ask, wire_bytes = record.ask, self._settings.wire_bytes
+        if record.is_stream:
+            second_bytes = SLACK * wire_bytes(math.ceil(ask.rate_bps / 8))
+            rate_kbps, burst_bytes = second_bytes / 125, STREAM_BURST_S * second_bytes + 3000
+        else:
+            slack_bytes = SLACK_BYTES[ask.flow.protocol] if ask.flow else 0
+            rate_kbps, burst_bytes = 1, SLACK * wire_bytes(ask.size_bytes) + slack_bytes
+        rate, burst = (min(math.ceil(each), 2**32 - 1) for each in (rate_kbps, burst_bytes / 125))
+        return messages.ADD_METER.fill(xid_of(record), record.meter, rate, burst)
+
+    def close(self, record: Record) -> None:
+        if not record.meter:
+            return
+        self.removals[dpid_of(record)] += messages.DELETE_METER.fill(0, record.meter)
+        if record.in_vnf:
+            self.unrelease(record)
+        if record.is_stream:
+            self.remove_reply(record)
+        self._meters[record.aircraft].discard(record.meter)
+        record.meter = 0
+        self.count -= 1
+
+    def unrelease(self, record: Record) -> None:
+        self.removals[dpid_of(record)] += _delete(cookie(Kind.RELEASE, record.key))
+
+    def remove_reply(self, stream: Record) -> None:
+        self.removals[GROUND] += _delete(cookie(Kind.STREAM_REPLY, stream.key))
+
+    def expire_later(self, record: Record) -> None:
+        heapq.heappush(self._expiries, (record.due_s + LINGER_S, record.key, record))
+
+    def expired(self) -> list[Record]:
+        now_s, records = self._clock.now(), []
+        while self._expiries and self._expiries[0][0] <= now_s:
+            records.append(heapq.heappop(self._expiries)[2])
+        return records
+
+    def reconcile(self, switch: Switch) -> bytes:
+        """Bring a switch that has just connected into line, leaving live flows untouched."""
+        role, index = wiring.switch_of(switch.dpid)
+        wanted: dict[int, bytes | bytearray] = {}
+        meters: dict[int, Record] = {}
+        if role == Role.AIRCRAFT:
+            meters = {each.meter: each for each in self._ledger.live_flows(index) if each.meter}
+            for record in meters.values():
+                wanted |= self._aircraft_rules(record)
+        elif role == Role.GROUND:
+            for stream in self._ledger.streams.values():
+                if stream.meter and (resource := stream.verdict.resource) != NO_RESOURCE:
+                    number = cookie(Kind.STREAM_REPLY, stream.key)
+                    wanted[number] = self._rules.stream_reply(stream, resource)
+        data = bytearray()
+        for number in switch.cookies - wanted.keys() - {self._rules.fixed_cookie}:
+            kind = number >> 56
+            live_reply = kind == Kind.REPLY and self._rules.fixed_cookie in switch.cookies
+            if kind in _OURS and not live_reply:
+                data += _delete(number)
+        for meter in switch.meters - meters.keys():
+            if FIRST_METER <= meter < FIRST_METER + METERS:
+                data += messages.DELETE_METER.fill(0, meter)
+        for meter in meters.keys() - switch.meters:
+            data += self._meter(meters[meter])
+        # Adding a rule again replaces it in one step, so no packet misses it.
+        return bytes(data) + b"".join(wanted.values()) + self._rules.fixed(role, index)
+
+    def _aircraft_rules(self, record: Record) -> dict[int, bytearray]:
+        resource, timeout_s = record.verdict.resource, self._timeout_s(record)
+        rules = {}
+        if record.in_vnf or resource != NO_RESOURCE:
+            rules[cookie(Kind.FLOW, record.key)] = self._rules.flow(record, resource, timeout_s)
+        if record.in_vnf and resource != NO_RESOURCE:
+            rules[cookie(Kind.RELEASE, record.key)] = self.release(record, resource)
+        return rules
+
+
+def _delete(number: int) -> bytearray:
+    return messages.DELETE_RULES.fill(0, number)
