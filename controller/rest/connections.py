@@ -1,0 +1,104 @@
+"""Keeps slow, idle and greedy clients from holding up the event loop or filling the server."""
+
+import io
+import socket
+import time
+from collections.abc import Callable
+from typing import Any
+
+import eventlet
+from eventlet import wsgi
+
+from controller.records import Refusal
+from controller.rest import limits, problems
+
+READ_BYTES = 32 << 10  # taken from one client before the other green threads get a turn
+MAX_CALL_BYTES = 64 << 20  # An oversized body is read this far, so that its sender hears the 413.
+
+
+class Connection(io.RawIOBase):
+    """A client's socket, with a deadline for each call."""
+
+    def __init__(self, sock: socket.socket) -> None:
+        self.socket = sock
+        self.blocked: Any = None  # the green thread, while it waits for the client
+        self.expect_call()
+
+    def expect_call(self) -> None:
+        self.since_s = time.monotonic()
+        self._deadline_s = self.since_s + limits.IDLE_S
+        self._received_bytes = 0
+        self._given_up = False
+
+    def readable(self) -> bool:
+        return True
+
+    def writable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        # A socket that always has data never blocks, and so would never let a slot start.
+        eventlet.sleep()
+        if self._received_bytes > MAX_CALL_BYTES:
+            raise ConnectionAbortedError("the call is far too large")
+        timeout_s = self._deadline_s - time.monotonic()
+        data = self._block(self.socket.recv, min(len(buffer), READ_BYTES), timeout_s)
+        if not self._received_bytes:
+            self._deadline_s = time.monotonic() + limits.STALL_S
+        self._received_bytes += len(data)
+        buffer[: len(data)] = data
+        return len(data)
+
+    def write(self, data: Any) -> int:
+        try:
+            return self._block(self.socket.send, data, limits.STALL_S)
+        except OSError:
+            self._given_up = True  # Closing flushes, and must not wait all over again.
+            raise
+
+    def _block(self, operation: Callable[[Any], Any], argument: Any, timeout_s: float) -> Any:
+        if timeout_s <= 0 or self._given_up:
+            raise TimeoutError("the client is too slow")
+        self.socket.settimeout(timeout_s)
+        self.blocked = eventlet.getcurrent()
+        try:
+            return operation(argument)
+        finally:
+            self.blocked = None
+
+    def evict(self) -> None:
+        """End a blocked connection as if its time had run out."""
+        self._given_up = True
+        eventlet.kill(self.blocked, TimeoutError("the server needs the room"))
+
+
+class Protocol(wsgi.HttpProtocol):
+    """eventlet's HTTP over a `Connection`."""
+
+    def __init__(self, connection: Connection, address: Any, server: wsgi.Server) -> None:
+        self._connection = connection
+        super().__init__([address, connection.socket, wsgi.STATE_IDLE], server)
+
+    def setup(self) -> None:
+        self.connection = self.request
+        self.rfile = io.BufferedReader(self._connection, READ_BYTES)
+        self.wfile = io.BufferedWriter(self._connection)
+
+    def handle_one_request(self) -> None:
+        super().handle_one_request()
+        self.wfile.flush()
+        self._connection.expect_call()
+        eventlet.sleep()  # The next call may already be in the buffer.
+
+    def finish(self) -> None:
+        """The server closes the socket."""
+
+    def send_error(self, code: int, message: str | None = None, explain: str | None = None) -> None:
+        """Unlike the original, this neither logs nor echoes the request, which may hold a token."""
+        body = problems.body(Refusal(400, None, "the request line or the headers are malformed"))
+        head = (
+            "HTTP/1.1 400 Bad Request\r\nConnection: close\r\n"
+            f"Content-Type: {problems.MEDIA_TYPE}\r\nContent-Length: {len(body)}\r\n\r\n"
+        )
+        self.wfile.write(head.encode() + body)
+        self.close_connection = True

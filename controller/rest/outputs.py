@@ -1,0 +1,218 @@
+"""The shapes of the answers, for /openapi.json. The tests hold real answers to them."""
+
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict  # pydantic refuses typing's own before Python 3.12
+
+from controller.rest.inputs import RequestState
+
+Dataplane = Literal["full", "access", "none"]
+
+
+class Problem(TypedDict):
+    """RFC 9457. `index` is the place in a batch."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    field: str | None
+    index: NotRequired[int]
+
+
+class Flow(TypedDict):
+    protocol: Literal["udp", "tcp", "icmp"]
+    src_ip: str
+    dst_ip: str
+    src_port: int | None
+    dst_port: int | None
+
+
+class _Verdict(TypedDict):
+    id: str
+    action: Literal["NOW", "TEMP", "REJECT", "DROP"] | None
+    anchor: str | None
+    bearer: str | None
+    reason: str
+    detail: str
+    aircraft: str
+    service: str
+    deadline_s: float
+    slot: int | None
+    flow: Flow | None
+    dataplane: Dataplane
+
+
+class Request(_Verdict):
+    """`reason` is a code and `detail` a sentence. `limit_bytes` goes with `too_large`."""
+
+    state: RequestState
+    size_bytes: int
+    waited_slots: int
+    limit_bytes: int | None
+
+
+class Explanation(Request):
+    """`explanation` is null before the first slot, and once the record has moved past it."""
+
+    explanation: dict[str, Any] | None
+
+
+class Page(TypedDict):
+    requests: list[Request]
+    next_cursor: int | None
+
+
+class Stream(_Verdict):
+    state: Literal["pending", "active", "waiting", "closed"]
+    rate_bps: float
+    handovers: int
+
+
+class Streams(TypedDict):
+    streams: list[Stream]
+
+
+class Aircraft(TypedDict):
+    id: str
+    address: str
+    parked_bytes: int
+    buffer_bytes: int
+
+
+class Fleet(TypedDict):
+    aircraft: list[Aircraft]
+
+
+class Service(TypedDict):
+    name: str
+    deadline_s: float
+    bearers: list[str]
+    tier: int
+    chain: list[str]
+
+
+class Services(TypedDict):
+    services: list[Service]
+
+
+class Planned(TypedDict):
+    up: bool
+    rate_bps: float
+    delay_s: float
+    loss: float
+
+
+class Measured(TypedDict):
+    """A figure is null where it is absent or stale."""
+
+    up: bool | None
+    busy_bps: float | None
+    delay_s: float | None
+    loss: float | None
+
+
+class Link(TypedDict):
+    aircraft: str
+    anchor: str
+    bearer: str
+    kind: str
+    up: bool
+    admitted_bps: float
+    planned: Planned
+    measured: Measured
+
+
+class Links(TypedDict):
+    links: list[Link]
+
+
+class Positions(TypedDict):
+    """Parallel arrays, on WGS-84. A position is null while there is none."""
+
+    names: list[str]
+    lat_deg: list[float | None]
+    lon_deg: list[float | None]
+    alt_m: list[float | None]
+
+
+class UsedLink(TypedDict):
+    aircraft: str
+    anchor: str
+    bearer: str
+    kind: str
+
+
+class World(TypedDict):
+    """`in_use` has the links that carry a stream, or served a request in the last second."""
+
+    aircraft: Positions
+    satellites: Positions
+    gateways: Positions
+    in_use: list[UsedLink]
+
+
+class Slot(TypedDict):
+    slot: int
+    actions: dict[str, int]
+    decide_ms: float
+    slot_ms: float
+    missed: bool
+    admitted_bytes: dict[str, int]
+    capacity_bytes: dict[str, int]
+    parked_bytes: int
+    buffer_bytes: int
+    policy_report: dict[str, Any]
+
+
+class Slots(TypedDict):
+    slots: list[Slot]
+
+
+class Clock(TypedDict):
+    """The part of the status that an aircraft's token sees."""
+
+    scenario: str
+    policy: str
+    dataplane: Dataplane
+    ready: bool
+    slot: int
+    plan_slot: int
+    slot_s: float
+    slot_start_unix_s: float
+    slot_start_monotonic_s: float
+
+
+class Status(Clock, total=False):
+    """The optional fields are for operators."""
+
+    slots: int
+    missed_slots: int
+    stopped_early_slots: int
+    policy_failures: int
+    policy_error: str | None
+    journal_error: str | None
+    open_requests: int
+    open_streams: int
+    outcomes: dict[str, int]
+    switches: int
+    switches_expected: int
+    vnfs: int
+    vnfs_expected: int
+    flows: int
+
+
+class Restart(TypedDict):
+    slot: int
+    start_unix_s: float
+    start_monotonic_s: float
+
+
+class Identity(TypedDict):
+    needs_token: bool
+    role: Literal["operator", "aircraft"] | None
+    aircraft: str | None
+
+
+class Health(TypedDict):
+    status: Literal["ok"]

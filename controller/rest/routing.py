@@ -1,0 +1,76 @@
+"""A route is plain data, which both the application and /openapi.json are built from."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import falcon
+
+from controller.records import Refusal
+from controller.rest.access import Caller
+from controller.rest.inputs import Query
+from mrsar.network import Network
+
+
+@dataclass(frozen=True)
+class Call:
+    caller: Caller
+    path: Mapping[str, str]
+    query: Any  # an instance of the route's query model
+    body: bytes
+    response: falcon.Response
+
+
+@dataclass(frozen=True)
+class Route:
+    """The handler returns what to send as JSON, or fills in the response for other media.
+
+    Its name and docstring are the operation's id and summary.
+    """
+
+    method: str
+    path: str
+    handler: Callable[[Call], Any]
+    returns: Any = str
+    query: type[Query] | None = None
+    body: Any = None
+    audience: Literal["anyone", "token", "operator"] = "token"
+    media_type: str = falcon.MEDIA_JSON
+    statuses: Mapping[int, str] = field(default_factory=lambda: {200: "OK"})
+
+
+def read_body(environ: Mapping[str, Any], limit_bytes: int) -> bytes:
+    """The whole body, whatever its content type: `curl -d` labels JSON as a form."""
+    too_large = Refusal(413, "body", f"the limit is {limit_bytes} bytes")
+    announced = int(environ.get("CONTENT_LENGTH") or 0)
+    if announced > limit_bytes:
+        raise too_large
+    try:
+        body = environ["wsgi.input"].read(limit_bytes + 1)
+    except TimeoutError:
+        raise Refusal(408, "body", "it took too long to arrive") from None
+    except (OSError, ValueError):
+        raise Refusal(400, "body", "it is cut short, or its chunks are malformed") from None
+    if len(body) > limit_bytes:
+        raise too_large
+    if len(body) < announced:
+        raise Refusal(400, "body", "it is shorter than its Content-Length")
+    return body
+
+
+def as_utf8(body: bytes) -> bytes:
+    """Windows tools save JSON with a byte-order mark, or as UTF-16."""
+    encoding = json.detect_encoding(body)
+    try:
+        return body if encoding == "utf-8" else body.decode(encoding).encode()
+    except UnicodeError:
+        raise Refusal(400, "body", f"it is not valid {encoding} text") from None
+
+
+def check_filters(network: Network, aircraft: str | None, service: str | None = None) -> None:
+    """A misspelt filter is refused, where it would otherwise quietly match nothing."""
+    if aircraft not in (None, *network.aircraft):
+        raise Refusal(422, "aircraft", f"there is no aircraft {aircraft!r}; see /v1/aircraft")
+    if service not in (None, *(each.name for each in network.services)):
+        raise Refusal(422, "service", f"there is no service {service!r}; see /v1/services")
