@@ -1,0 +1,45 @@
+"""What is held for one request."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from vnf_temp.protocol import Holding
+
+
+@dataclass(slots=True)
+class Ticket:
+    quota_bytes: int  # over its whole life, so it bounds what passes through as well
+    frames: deque[bytes] = field(default_factory=deque)
+    held_bytes: int = 0
+    sent_bytes: int = 0
+    sent_frames: int = 0
+    rate_bps: float = 0.0  # zero while parked
+    due_s: float = float("-inf")  # when its next frame may leave
+
+    @property
+    def released(self) -> bool:
+        return self.rate_bps > 0
+
+    def admits(self, frame: bytes) -> bool:
+        return self.sent_bytes + self.held_bytes + len(frame) <= self.quota_bytes
+
+    def push(self, frame: bytes) -> None:
+        self.frames.append(frame)
+        self.held_bytes += len(frame)
+
+    def pop(self) -> int:
+        """Count the oldest frame as sent, and return its size."""
+        size = len(self.frames.popleft())
+        self.held_bytes -= size
+        self.sent_bytes += size
+        self.sent_frames += 1
+        return size
+
+    def holding(self) -> Holding:
+        return Holding(
+            "released" if self.released else "parked",
+            self.held_bytes,
+            len(self.frames),
+            self.sent_bytes,
+            self.sent_frames,
+        )
