@@ -1,0 +1,38 @@
+"""The policies that decide one slot. Numba and the solvers load only when a policy is made."""
+
+import difflib
+import importlib
+
+from mrsar.errors import InputError
+from mrsar.policies.settings import PolicySettings
+from mrsar.problem import Policy
+
+__all__ = ["BUILT_IN", "COMPILED", "PolicySettings", "make_policy"]
+
+_CLASSES = {
+    "mrsar": ("mrsar", "Mrsar"),
+    "priced": ("priced", "Priced"),
+    "milp": ("milp", "Milp"),
+    "fcfs": ("baselines", "FirstComeFirstServed"),
+    "min-delay": ("baselines", "MinDelay"),
+}
+_DEFAULTS = PolicySettings()
+
+BUILT_IN = tuple(_CLASSES)
+COMPILED = frozenset(BUILT_IN) - {"milp"}  # these release the GIL and honour `problem.stop`
+
+
+def make_policy(name: str, settings: PolicySettings = _DEFAULTS) -> Policy:
+    """A fresh built-in policy, or the user's own, named as `package.module:name`."""
+    if name in _CLASSES:
+        module, class_name = _CLASSES[name]
+        return getattr(importlib.import_module(f"{__name__}.{module}"), class_name)(settings)
+    if ":" in name:
+        from mrsar.policies.custom import CustomPolicy
+
+        return CustomPolicy(name)
+    nearest = difflib.get_close_matches(name.lower(), BUILT_IN, n=1)
+    hint = f"did you mean {nearest[0]}? " if nearest else ""
+    raise InputError(
+        f"unknown policy {name!r}; {hint}choose {', '.join(BUILT_IN)} or package.module:name"
+    )

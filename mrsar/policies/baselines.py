@@ -1,0 +1,35 @@
+"""The paper's two greedy baselines (section VI-B)."""
+
+import numpy as np
+
+from mrsar.objective import candidate_requests
+from mrsar.policies.construction import construct, stable_order
+from mrsar.policies.options import list_options, to_decisions
+from mrsar.policies.settings import PolicySettings
+from mrsar.policies.tiers import TieredPolicy
+from mrsar.policies.valuation import by_option
+from mrsar.problem import Decisions, SlotProblem
+
+
+class _Greedy(TieredPolicy):
+    def __init__(self, settings: PolicySettings) -> None:
+        """The baselines have no parameters."""
+
+
+class FirstComeFirstServed(_Greedy):
+    """In order of arrival, each request takes its quickest resource with room, or else parks."""
+
+    def decide(self, problem: SlotProblem) -> Decisions:
+        options = list_options(problem)
+        earliness = -options.request.astype(np.float64)
+        return to_decisions(options, construct(options, earliness, stable_order(options.delay)))
+
+
+class MinDelay(_Greedy):
+    """Candidates are accepted in rising order of normalised delay; the rest park likewise."""
+
+    def decide(self, problem: SlotProblem) -> Decisions:
+        options = list_options(problem)
+        now = problem.now_delay_s / problem.deadline_s[candidate_requests(problem)]
+        delay = by_option(problem, options, now, problem.temp_delay_s / problem.deadline_s)
+        return to_decisions(options, construct(options, -delay, np.arange(len(delay))))
