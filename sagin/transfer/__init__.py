@@ -1,0 +1,1 @@
+"""Moves a file of any size over UDP, as a series of requests."""
