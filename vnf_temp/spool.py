@@ -81,7 +81,7 @@ class Spool:
         self._on_disk.remove(number)
         self._pending.pop(number, None)
         try:
-            self._path(number).unlink(missing_ok=True)
+            Path(self._path(number)).unlink(missing_ok=True)
         except OSError as error:
             log.error("cannot remove a spool file: %s", error)
 
@@ -91,13 +91,17 @@ class Spool:
             os.close(self._lock)
             self._lock = None
 
-    def _path(self, number: int) -> Path:
-        return self._folder / f"{number:010x}.spool"
+    def _path(self, number: int) -> str:
+        return f"{self._folder}/{number:010x}.spool"  # Making a Path costs more than the write.
 
     def _write(self, number: int, data: bytes, flags: int) -> None:
         try:
-            with os.fdopen(os.open(self._path(number), os.O_WRONLY | flags, 0o600), "wb") as file:
-                file.write(data)
+            descriptor = os.open(self._path(number), os.O_WRONLY | flags, 0o600)
+            try:
+                while data:
+                    data = data[os.write(descriptor, data) :]
+            finally:
+                os.close(descriptor)
         except OSError as error:
             if not self._failing:
                 log.error("%s: %s; keeping frames in memory only", self._folder, error.strerror)
