@@ -26,11 +26,12 @@ def make_policy(name: str, settings: PolicySettings = _DEFAULTS) -> Policy:
     """A fresh built-in policy, or the user's own, named as `package.module:name`."""
     if name in _CLASSES:
         module, class_name = _CLASSES[name]
-        return getattr(importlib.import_module(f"{__name__}.{module}"), class_name)(settings)
+        kind = getattr(importlib.import_module(f"{__name__}.{module}"), class_name)
+        return kind(name, settings)
     if ":" in name:
         from mrsar.policies.custom import CustomPolicy
 
-        return CustomPolicy(name)
+        return CustomPolicy(name, settings)
     nearest = difflib.get_close_matches(name.lower(), BUILT_IN, n=1)
     hint = f"did you mean {nearest[0]}? " if nearest else ""
     raise InputError(

@@ -5,18 +5,12 @@ import numpy as np
 from mrsar.objective import candidate_requests
 from mrsar.policies.construction import construct, stable_order
 from mrsar.policies.options import list_options, to_decisions
-from mrsar.policies.settings import PolicySettings
 from mrsar.policies.tiers import TieredPolicy
 from mrsar.policies.valuation import by_option
 from mrsar.problem import Decisions, SlotProblem
 
 
-class _Greedy(TieredPolicy):
-    def __init__(self, settings: PolicySettings) -> None:
-        """The baselines have no parameters."""
-
-
-class FirstComeFirstServed(_Greedy):
+class FirstComeFirstServed(TieredPolicy):
     """In order of arrival, each request takes its quickest resource with room, or else parks."""
 
     def decide(self, problem: SlotProblem) -> Decisions:
@@ -25,7 +19,7 @@ class FirstComeFirstServed(_Greedy):
         return to_decisions(options, construct(options, earliness, stable_order(options.delay)))
 
 
-class MinDelay(_Greedy):
+class MinDelay(TieredPolicy):
     """Candidates are accepted in rising order of normalised delay; the rest park likewise."""
 
     def decide(self, problem: SlotProblem) -> Decisions:

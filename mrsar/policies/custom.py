@@ -12,6 +12,7 @@ import numpy as np
 
 from mrsar.checker import check
 from mrsar.errors import InputError, SaginError
+from mrsar.policies.settings import PolicySettings
 from mrsar.policies.tiers import TieredPolicy
 from mrsar.problem import Decisions, Policy, SlotProblem
 
@@ -19,8 +20,8 @@ from mrsar.problem import Decisions, Policy, SlotProblem
 class CustomPolicy(TieredPolicy):
     """Gives the user's function one tier at a time, and checks and tidies each answer."""
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, settings: PolicySettings) -> None:
+        super().__init__(name, settings)
         with _users_code(InputError, f"cannot load policy {name!r}"):
             found = _find(name)
             self._policy: Policy = found() if inspect.isclass(found) else found
@@ -28,7 +29,7 @@ class CustomPolicy(TieredPolicy):
             raise InputError(f"policy {name!r} is neither a function nor a class with __call__")
 
     def decide(self, problem: SlotProblem) -> Decisions:
-        with _users_code(SaginError, f"policy {self._name!r} failed"):
+        with _users_code(SaginError, f"policy {self.name!r} failed"):
             answer = self._policy(_private_copy(problem))
         check(problem, answer)
         report = {

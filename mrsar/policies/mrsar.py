@@ -20,11 +20,8 @@ def initial_solution(problem: SlotProblem, settings: PolicySettings) -> Neighbou
 
 
 class Mrsar(TieredPolicy):
-    def __init__(self, settings: PolicySettings) -> None:
-        self._settings = settings
-
     def decide(self, problem: SlotProblem) -> Decisions:
-        near = initial_solution(problem, self._settings)
-        moves = refine(near, self._settings.max_moves, problem.stop)
+        near = initial_solution(problem, self.settings)
+        moves = refine(near, self.settings.max_moves, problem.stop)
         stopped = bool(problem.stop[0])
         return to_decisions(near.options, near.solution, moves=len(moves), stopped=stopped)

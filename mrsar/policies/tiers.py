@@ -10,6 +10,7 @@ import numpy as np
 
 from mrsar.arrays import Ints
 from mrsar.checker import InfeasibleAnswer
+from mrsar.policies.settings import PolicySettings
 from mrsar.problem import NO_RESOURCE, Action, Decisions, Policy, SlotProblem
 
 _SUMMED = frozenset({"moves", "bound", "lp_bound", "j1"})
@@ -17,6 +18,10 @@ _SUMMED = frozenset({"moves", "bound", "lp_bound", "j1"})
 
 class TieredPolicy:
     """A policy that need only know how to decide requests of one tier."""
+
+    def __init__(self, name: str, settings: PolicySettings) -> None:
+        self.name = name
+        self.settings = settings
 
     def decide(self, problem: SlotProblem) -> Decisions:
         raise NotImplementedError
