@@ -1,0 +1,36 @@
+"""The flags by which several commands choose a scenario and change it."""
+
+import argparse
+
+from topologies.scenario import Scenario, load_scenario, shipped
+
+_OVERRIDES = ("policy", "load", "slots", "seed", "start", "orbits", "flights", "trace", "link_plan")
+
+
+def add_scenario_arguments(parser: argparse.ArgumentParser, default: str) -> None:
+    add = parser.add_argument
+    add(
+        "scenario",
+        nargs="?",
+        default=default,
+        help=f"a file, or one of {', '.join(shipped())} (default {default})",
+    )
+    add("--policy", help="mrsar, priced, milp, fcfs, min-delay, or package.module:name")
+    add("--load", type=float, help="scales the sizes of requests")
+    add("--slots", type=int, help="the length of the run")
+    add("--seed", type=int, help="of the traffic and the outages")
+    add("--start", metavar="ISO_TIME", help="the time of slot 0")
+    add("--orbits", metavar="FILE", help="TLE or OMM, for the first constellation")
+    add(
+        "--flights",
+        metavar="FILE",
+        action="append",
+        default=[],
+        help="repeatable; files are overlaid",
+    )
+    add("--trace", metavar="CSV", help="requests to replay")
+    add("--link-plan", metavar="CSV", help="intervals of access, in place of geometry")
+
+
+def scenario_from(args: argparse.Namespace) -> Scenario:
+    return load_scenario(args.scenario, **{name: getattr(args, name) for name in _OVERRIDES})

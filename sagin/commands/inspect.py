@@ -1,0 +1,82 @@
+"""`sagin inspect`: what an orbit or flight file holds."""
+
+import argparse
+import json
+import logging
+import math
+from pathlib import Path
+from typing import Any
+
+from mrsar.errors import InputError
+from topologies import geodesy
+from topologies.flights import Fleet, Flight
+from topologies.orbits import Orbits, Satellite
+from topologies.reach import Placed
+from topologies.readers.flights import FORMATS, parse_flights
+from topologies.readers.orbits import parse_orbits
+from topologies.readers.tables import Ambiguous, unix_time
+from topologies.readers.text import Skipped, read_text
+
+SHOWN = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--at", metavar="ISO_TIME", help="also give the positions at this time")
+    parser.add_argument("--json", action="store_true")
+
+
+def _satellites_at(satellites: list[Satellite], unix_s: float) -> Placed:
+    orbits = Orbits(satellites)
+    if stale := orbits.staleness(unix_s):
+        logging.warning(stale)
+    return [each.name for each in satellites], *geodesy.geodetic(orbits.earth_fixed(unix_s))
+
+
+def _flights_at(flights: list[Flight], unix_s: float) -> Placed:
+    airborne = [flight for flight in flights if flight.airborne(unix_s)]
+    up, alt_m = Fleet(airborne, unix_s).at(0.0)
+    return [flight.name for flight in airborne], *geodesy.lat_lon(up), alt_m
+
+
+def _survey(path: Path, unix_s: float | None) -> dict[str, Any]:
+    text = read_text(path)
+    if orbits := parse_orbits(path, text):
+        kind, count, skipped = "orbits", len(orbits[0]), orbits[1]
+        placed = None if unix_s is None else _satellites_at(orbits[0], unix_s)
+    elif flights := parse_flights(path, text):
+        kind, count, skipped = "flights", len(flights[0]), flights[1]
+        placed = None if unix_s is None else _flights_at(flights[0], unix_s)
+    else:
+        raise InputError(f"{path}: neither orbits (TLE or OMM) nor flights: {FORMATS}")
+    positions = []
+    for name, lat, lon, alt in zip(*placed, strict=True) if placed else ():
+        if math.isnan(alt):
+            skipped.append(Skipped(name, "SGP4 gives no plausible position at that time"))
+        else:
+            place = {"lat_deg": round(lat, 5), "lon_deg": round(lon, 5), "alt_m": round(alt)}
+            positions.append({"name": name, **place})
+    survey = {"kind": kind, "count": count, "skipped": [each._asdict() for each in skipped]}
+    return survey | ({"positions": positions} if placed else {})
+
+
+def run(args: argparse.Namespace) -> int:
+    try:
+        unix_s = None if args.at is None else unix_time(args.at)
+    except (ValueError, Ambiguous) as error:
+        raise InputError(f"--at: {error}") from None
+    survey = _survey(args.file, unix_s)
+    if args.json:
+        print(json.dumps(survey))
+        return 0
+    skipped = survey["skipped"]
+    what = "satellites" if survey["kind"] == "orbits" else "flights"
+    print(f"{args.file}: {survey['count']} {what}, {len(skipped)} skipped")
+    for each in skipped[:SHOWN]:
+        print(f"  {each['where']}: {each['why']}")
+    if len(skipped) > SHOWN:
+        print("  --json lists the rest")
+    for place in survey.get("positions", ()):
+        name = "".join(letter for letter in place["name"] if letter.isprintable())
+        print(f"{name:24} {place['lat_deg']:9.4f} {place['lon_deg']:10.4f} {place['alt_m']:9} m")
+    return 0

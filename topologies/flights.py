@@ -1,0 +1,145 @@
+"""Flights, and where each is at an instant."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mrsar.arrays import Floats
+from mrsar.errors import InputError
+from topologies import geodesy
+from topologies.schema import Box, Generated, PlacedAircraft
+
+DAY_S = 86_400.0
+CRUISE_M = 11_000.0
+CRUISE_MPS = 245.0
+CLIMB_MPS = 8.0
+
+
+class Point(NamedTuple):
+    time_s: float
+    lat_deg: float
+    lon_deg: float
+    alt_m: float
+
+
+class Flight(NamedTuple):
+    """Between its points it follows a great circle."""
+
+    name: str
+    points: Sequence[Point]  # at least two, in order of time
+    daily: bool = False  # its times are seconds after midnight UTC, not Unix times
+    cruises: bool = False  # only its ends are known, so it climbs and descends between them
+    listed: bool = False  # from a worldwide list, of which a scenario takes a region
+
+    @property
+    def duration_s(self) -> float:
+        return self.points[-1].time_s - self.points[0].time_s
+
+    def elapsed_s(self, unix_s: float) -> float:
+        since_s = unix_s - self.points[0].time_s
+        return since_s % DAY_S if self.daily else since_s
+
+    def airborne(self, unix_s: float) -> bool:
+        return 0 <= self.elapsed_s(unix_s) <= self.duration_s
+
+    def joins(self, one: Box, other: Box) -> bool:
+        first, last = self.points[0], self.points[-1]
+        return (_inside(first, one) and _inside(last, other)) or (
+            _inside(first, other) and _inside(last, one)
+        )
+
+
+def _inside(point: Point, box: Box) -> bool:
+    (south, north), (west, east) = box.lat_deg, box.lon_deg
+    # A box whose west is east of its east crosses the date line.
+    width = east - west if east >= west else east - west + 360
+    return south <= point.lat_deg <= north and (point.lon_deg - west) % 360 <= width
+
+
+@cache
+def _airports(kind: str) -> dict[str, dict]:
+    import airportsdata  # It takes a while to load, and few runs need it.
+
+    return dict(airportsdata.load("IATA" if kind == "IATA" else "ICAO"))  # type: ignore[arg-type]
+
+
+def airport(code: str, time_s: float = 0.0) -> Point:
+    """An airport by its IATA or ICAO code. Raises ValueError if there is none."""
+    found = _airports("IATA" if len(code) == 3 else "ICAO").get(code.upper())
+    if found is None:
+        raise ValueError(f"{code!r} is not a known IATA or ICAO airport code")
+    return Point(time_s, found["lat"], found["lon"], 0.3048 * found["elevation"])
+
+
+def flying_time_s(origin: Point, destination: Point) -> float:
+    ends = np.array([origin, destination])
+    angle = geodesy.arc(*geodesy.direction(ends[:, 1], ends[:, 2]))
+    return float(angle) * geodesy.MEAN_RADIUS_M / CRUISE_MPS
+
+
+def generate(spec: Generated, start_s: float) -> list[Flight]:
+    """A seeded timetable in which every flight is airborne at `start_s`."""
+    random = np.random.default_rng(spec.seed)
+    try:
+        west, east = [airport(code) for code in spec.west], [airport(code) for code in spec.east]
+    except ValueError as error:
+        raise InputError(f"fleet.generated: {error}") from None
+    flights = []
+    for number in range(1, spec.count + 1):
+        ends = [side[random.integers(len(side))] for side in (west, east)]
+        origin, destination = ends if random.random() < 0.5 else ends[::-1]
+        duration_s = max(1.0, flying_time_s(origin, destination))
+        departure_s = start_s - random.uniform(0.02, 0.98) * duration_s
+        points = [
+            origin._replace(time_s=departure_s),
+            destination._replace(time_s=departure_s + duration_s),
+        ]
+        flights.append(Flight(f"AC{number:03}", points, cruises=True))
+    return flights
+
+
+def placed(name: str, spec: PlacedAircraft, start_s: float) -> Flight:
+    """Straight and level for a day, in legs well under half the way round the Earth."""
+    points = []
+    for hour in range(25):
+        up = geodesy.ahead(
+            spec.lat_deg, spec.lon_deg, spec.heading_deg, spec.speed_mps * 3600 * hour
+        )
+        lat_deg, lon_deg = geodesy.lat_lon(up)
+        points.append(Point(start_s + 3600 * hour, float(lat_deg), float(lon_deg), spec.alt_m))
+    return Flight(name, points)
+
+
+class Fleet:
+    """Flights as flat arrays. One that has landed stays at its last point."""
+
+    def __init__(self, flights: Sequence[Flight], start_s: float) -> None:
+        points = np.array([point for flight in flights for point in flight.points]).reshape(-1, 4)
+        counts = np.array([len(flight.points) for flight in flights], np.int64)
+        self._first = np.cumsum(counts) - counts
+        self._last = self._first + counts - 1
+        self._duration_s = np.array([flight.duration_s for flight in flights])
+        self._elapsed_s = np.array([flight.elapsed_s(start_s) for flight in flights])
+        self._cruises = np.array([flight.cruises for flight in flights], np.bool_)
+        # Laying the flights end to end on one time line lets one search find every leg.
+        self._offset_s = np.cumsum(self._duration_s + 1) - self._duration_s - 1
+        self._time_s = points[:, 0] + np.repeat(self._offset_s - points[self._first, 0], counts)
+        self._up = geodesy.direction(points[:, 1], points[:, 2])
+        self._alt_m = points[:, 3]
+
+    def at(self, after_s: float) -> tuple[Floats, Floats]:
+        """Each aircraft's local vertical and height, so long after the start."""
+        flown_s = np.clip(self._elapsed_s + after_s, 0, self._duration_s)
+        now_s = self._offset_s + flown_s
+        leg = np.searchsorted(self._time_s, now_s, "right") - 1
+        leg = np.clip(leg, self._first, self._last - 1)
+        share = (now_s - self._time_s[leg]) / (self._time_s[leg + 1] - self._time_s[leg])
+        before_m, after_m = self._alt_m[leg], self._alt_m[leg + 1]
+        alt_m = before_m + share * (after_m - before_m)
+        climbed_m = np.minimum(
+            before_m + CLIMB_MPS * flown_s, after_m + CLIMB_MPS * (self._duration_s - flown_s)
+        )
+        alt_m = np.where(self._cruises, np.maximum(alt_m, np.minimum(climbed_m, CRUISE_M)), alt_m)
+        return geodesy.along_great_circle(self._up[leg], self._up[leg + 1], share), alt_m

@@ -1,0 +1,57 @@
+"""Reach from a list of intervals, in place of geometry."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from topologies.reach import InReach, Layout, Placed, only
+from topologies.readers.link_plan import read_link_plan
+from topologies.readers.text import skipped_warning
+from topologies.schema import PlannedLink, Scenario, Site, Span
+
+
+def slots_of(span: Span, slot_s: float) -> tuple[int, float]:
+    """The first slot that begins within a span, and the first that begins after it."""
+    end = math.inf if span.until_s is None else math.ceil(span.until_s / slot_s - 1e-6)
+    return math.ceil(span.from_s / slot_s - 1e-6), end
+
+
+def _placed(sites: dict[str, Site]) -> Placed:
+    places = np.array([(site.lat_deg, site.lon_deg, site.alt_m) for site in sites.values()])
+    lat_deg, lon_deg, alt_m = places.reshape(-1, 3).T
+    return list(sites), lat_deg, lon_deg, alt_m
+
+
+class LinkPlan:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.warnings: list[str] = []
+        links: Sequence[PlannedLink] = scenario.links
+        if scenario.link_plan:
+            links, skipped = read_link_plan(scenario.link_plan, scenario)
+            self.warnings = skipped_warning(scenario.link_plan, skipped)
+        bearers = list(scenario.bearers)
+        aircraft = {name: at for at, name in enumerate(dict.fromkeys(k.aircraft for k in links))}
+        anchors = {name: at for at, name in enumerate(dict.fromkeys(k.anchor for k in links))}
+        pairs = [(bearers.index(link.bearer), anchors[link.anchor]) for link in links]
+        resources, resource = np.unique(np.array(pairs), axis=0, return_inverse=True)
+        self.layout = Layout(list(aircraft), list(anchors), *resources.T[::-1].copy())
+        self._codes = np.array([aircraft[k.aircraft] for k in links]) * len(resources) + resource
+        self._first, self._end = np.array([slots_of(link, scenario.slot_s) for link in links]).T
+        self._delay_s = np.array([link.delay_s for link in links])
+
+    def at(self, slot: int) -> InReach:
+        rows = np.flatnonzero((self._first <= slot) & (slot < self._end))
+        codes, earliest = np.unique(self._codes[rows], return_index=True)  # Intervals may overlap.
+        aircraft, resource = np.divmod(codes, len(self.layout.resource_anchor))
+        return InReach(aircraft, resource, self._delay_s[rows[earliest]])
+
+    def positions(self, slot: int) -> dict[str, Placed]:
+        """A plan says nothing of places, so only those that the scenario gives are known."""
+        scenario, layout = self._scenario, self.layout
+        return {
+            "aircraft": only(_placed(dict(scenario.fleet.placed)), set(layout.aircraft)),
+            "satellites": _placed({}),
+            "gateways": only(_placed(scenario.gateways), set(layout.anchors)),
+        }

@@ -1,0 +1,112 @@
+"""The aircraft, satellites and gateways of a scenario, gathered from its files and generators."""
+
+import re
+from datetime import UTC, datetime
+
+import numpy as np
+
+from mrsar.errors import InputError
+from topologies import flights, geodesy
+from topologies.flights import Fleet, Flight
+from topologies.orbits import Orbits, Satellite, walker_star
+from topologies.readers.flights import read_flights
+from topologies.readers.orbits import read_orbits
+from topologies.readers.text import Skipped, skipped_warning
+from topologies.schema import Scenario
+
+LONGEST_FLIGHT_S = 14 * 3600  # A longer entry in a list is probably two flights run together.
+
+
+def plain_name(name: str) -> str:
+    """A name from a user's file, as it may stand in URLs, shells and CSV files."""
+    return re.sub(r"[^A-Za-z0-9_.]+", "-", name).strip("-._")[:56] or "unnamed"
+
+
+class Nodes:
+    def __init__(self, scenario: Scenario) -> None:
+        self.warnings: list[str] = []
+        self.start_s = scenario.start.timestamp()
+        self._taken = set(scenario.gateways)
+        self.gateways = list(scenario.gateways)
+        sites = np.array([(g.lat_deg, g.lon_deg, g.alt_m) for g in scenario.gateways.values()])
+        lat_deg, lon_deg, alt_m = sites.reshape(-1, 3).T
+        self.gateway_xyz = geodesy.earth_fixed(geodesy.direction(lat_deg, lon_deg), alt_m)
+        airborne = self._flights(scenario)
+        self.aircraft = [self._unique(flight.name) for flight in airborne]
+        self.fleet = Fleet(airborne, self.start_s)
+        satellites: list[Satellite] = []
+        self.constellations: dict[str, range] = {}  # indexes into the satellites
+        for name in scenario.constellations:
+            first = len(satellites)
+            satellites += self._satellites(scenario, name)
+            self.constellations[name] = range(first, len(satellites))
+        self.satellites = [self._unique(satellite.name) for satellite in satellites]
+        self.orbits = Orbits(satellites)
+
+    def _unique(self, name: str) -> str:
+        name = stem = plain_name(name)
+        count = 1
+        while name in self._taken:
+            count += 1
+            name = f"{stem}-{count}"
+        self._taken.add(name)
+        return name
+
+    def _flights(self, scenario: Scenario) -> list[Flight]:
+        fleet = scenario.fleet
+        if fleet.files:
+            return self._read_flights(scenario)
+        if fleet.placed:
+            return [flights.placed(name, spec, self.start_s) for name, spec in fleet.placed.items()]
+        if fleet.generated:
+            return flights.generate(fleet.generated, self.start_s)
+        raise InputError(f"scenario {scenario.name}: fleet: give `files`, `placed` or `generated`")
+
+    def _read_flights(self, scenario: Scenario) -> list[Flight]:
+        between, airborne, spans = scenario.fleet.between, [], []
+        for path in scenario.fleet.files:
+            read, skipped = read_flights(path)
+            spans += [
+                flight.points[at].time_s for flight in read if not flight.daily for at in (0, -1)
+            ]
+            before = len(airborne)
+            for flight in read:
+                if not flight.airborne(self.start_s):
+                    continue
+                if flight.listed and between and not flight.joins(*between):
+                    continue
+                if flight.listed and between and flight.duration_s > LONGEST_FLIGHT_S:
+                    skipped.append(
+                        Skipped(flight.name, "it lasts over 14 hours, which is doubtful")
+                    )
+                else:
+                    airborne.append(flight)
+            self.warnings += skipped_warning(path, skipped)
+            if len(airborne) == before:
+                self.warnings.append(f"{path}: none of its flights is airborne at the start")
+        if not airborne:
+            files = ", ".join(map(str, scenario.fleet.files))
+            ends = [
+                f"{datetime.fromtimestamp(end(spans), UTC):%FT%TZ}" for end in (min, max) if spans
+            ]
+            hint = f"they fly from {ends[0]} to {ends[1]}" if spans else "check fleet.between"
+            raise InputError(
+                f"{files}: no flight is airborne at {scenario.start:%FT%TZ}; {hint}, and set --start"
+            )
+        return airborne
+
+    def _satellites(self, scenario: Scenario, name: str) -> list[Satellite]:
+        spec = scenario.constellations[name]
+        if spec.file is None:
+            return walker_star(name, spec.walker, scenario.start) if spec.walker else []
+        read, skipped = read_orbits(spec.file)
+        orbits = Orbits(read)
+        sound = ~np.isnan(orbits.earth_fixed(self.start_s)[:, 0])
+        why = "SGP4 gives no plausible position at the start"
+        skipped += [Skipped(read[at].name, why) for at in np.flatnonzero(~sound)]
+        self.warnings += skipped_warning(spec.file, skipped)
+        if stale := orbits.staleness(self.start_s):
+            self.warnings.append(f"{spec.file}: {stale}")
+        if not sound.any():
+            raise InputError(f"{spec.file}: {why} for any satellite; set --start near their epochs")
+        return [read[at] for at in np.flatnonzero(sound)]

@@ -1,0 +1,79 @@
+"""Satellite positions, by SGP4."""
+
+import math
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from sgp4.api import WGS72, Satrec, SatrecArray
+from sgp4.propagation import gstime
+
+from mrsar.arrays import Floats
+from topologies.geodesy import EQUATOR_M
+from topologies.schema import Walker
+
+DAY_S = 86_400.0
+UNIX_JULIAN = 2_440_587.5
+SGP4_JULIAN = 2_433_281.5  # SGP4 counts its epoch in days from here
+GRAVITY_M3_S2 = 3.986008e14
+STALE_DAYS = 14
+LOWEST_M = EQUATOR_M + 80_000
+
+
+class Satellite(NamedTuple):
+    name: str
+    elements: Satrec
+
+
+def walker_star(name: str, walker: Walker, epoch: datetime) -> list[Satellite]:
+    """Circular orbits; neighbouring planes are half a spacing out of phase."""
+    radius_m = EQUATOR_M + 1000 * walker.altitude_km
+    radians_per_minute = 60 * math.sqrt(GRAVITY_M3_S2 / radius_m**3)
+    days = epoch.timestamp() / DAY_S + UNIX_JULIAN - SGP4_JULIAN
+    satellites: list[Satellite] = []
+    for plane in range(walker.planes):
+        for place in range(walker.per_plane):
+            anomaly = math.tau * (place + plane % 2 / 2) / walker.per_plane
+            node = math.radians(plane * walker.plane_spacing_deg)
+            elements = Satrec()
+            elements.sgp4init(
+                *(WGS72, "i", len(satellites) + 1, days, 0.0, 0.0, 0.0, 1e-6, 0.0),
+                *(math.radians(walker.inclination_deg), anomaly, radians_per_minute, node),
+            )
+            satellites.append(Satellite(f"{name}-{plane + 1}-{place + 1}", elements))
+    return satellites
+
+
+class Orbits:
+    def __init__(self, satellites: list[Satellite]) -> None:
+        self.satellites = satellites
+        self._array = SatrecArray([satellite.elements for satellite in satellites])
+        apogees = np.array([satellite.elements.alta for satellite in satellites])
+        self._highest_m = 1.2 * EQUATOR_M * (1 + apogees)
+
+    def earth_fixed(self, unix_s: float) -> Floats:
+        """NaN where SGP4 fails, or gives an absurd position without saying so."""
+        if not self.satellites:
+            return np.empty((0, 3))
+        days, seconds = divmod(unix_s, DAY_S)
+        errors, km, _ = self._array.sgp4(
+            np.array([days + UNIX_JULIAN]), np.array([seconds / DAY_S])
+        )
+        turn = gstime(UNIX_JULIAN + unix_s / DAY_S)
+        x, y, z = 1000 * km[:, 0].T
+        cos, sin = math.cos(turn), math.sin(turn)
+        xyz = np.stack([cos * x + sin * y, cos * y - sin * x, z], -1)
+        radius_m = np.linalg.norm(xyz, axis=1)
+        xyz[(errors[:, 0] != 0) | (radius_m < LOWEST_M) | (radius_m > self._highest_m)] = np.nan
+        return xyz
+
+    def staleness(self, unix_s: float) -> str | None:
+        """A warning, if some elements are too old or too new for this instant."""
+        epochs = [each.elements.jdsatepoch + each.elements.jdsatepochF for each in self.satellites]
+        ages = np.abs(unix_s / DAY_S + UNIX_JULIAN - np.array(epochs))
+        if not (stale := int((ages > STALE_DAYS).sum())):
+            return None
+        return (
+            f"the epochs of {stale} satellites are over {STALE_DAYS} days from the time asked for "
+            f"(up to {ages.max():.0f}), so their positions are unreliable"
+        )

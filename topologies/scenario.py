@@ -1,0 +1,170 @@
+"""Loads and saves scenario files."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mrsar.errors import InputError
+from topologies.readers.text import read_text
+from topologies.schema import FORMAT, Scenario
+from topologies.validation import Place, unknown, validated
+
+__all__ = ["Scenario", "dump_scenario", "load_scenario", "shipped"]
+
+SHIPPED = Path(__file__).with_name("scenarios")
+MOST_NODES = 1_000_000
+
+
+def shipped() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.yaml"))
+
+
+def _find(name_or_path: str | Path, folder: Path) -> Path:
+    path = folder / name_or_path
+    if path.is_file() or path.suffix or len(Path(name_or_path).parts) > 1:
+        return path
+    if str(name_or_path).lower() not in shipped():
+        raise InputError(unknown("scenario", str(name_or_path), shipped()))
+    return SHIPPED / f"{str(name_or_path).lower()}.yaml"
+
+
+def _lines(path: Path, root: yaml.Node) -> dict[Place, int]:
+    """The line of every key and item. A key given twice would silently lose its first value."""
+    lines: dict[Place, int] = {}
+    waiting: list[tuple[Place, yaml.Node]] = [((), root)]
+    while waiting:
+        place, node = waiting.pop()
+        if len(lines) > MOST_NODES or len(place) > 20:
+            raise InputError(f"{path}: it is too large or too deeply nested")
+        children: list[tuple[int | str, yaml.Node, yaml.Node]] = []
+        if isinstance(node, yaml.MappingNode):
+            children = [(str(key.value), key, value) for key, value in node.value]
+        elif isinstance(node, yaml.SequenceNode):
+            children = [(at, item, item) for at, item in enumerate(node.value)]
+        for name, marked, value in children:
+            line = marked.start_mark.line + 1
+            if (*place, name) in lines:
+                raise InputError(f"{path}, line {line}: the key {name!r} is given twice")
+            lines[*place, name] = line
+            waiting.append(((*place, name), value))
+    return lines
+
+
+def _parse(path: Path) -> tuple[dict[str, Any], dict[Place, int]]:
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)(read_text(path))
+    try:
+        root = loader.get_single_node()
+        lines = _lines(path, root) if root else {}
+        data = root and loader.construct_document(root)
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"{path}, line {mark.line + 1}" if mark else path
+        raise InputError(f"{where}: not YAML: {getattr(error, 'problem', error)}") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: a scenario is a YAML mapping; `sagin new` writes one")
+    return _lower_keys(data), lines
+
+
+_NAMED = {"gateways", "bearers", "services", "functions", "constellations", "placed"}
+
+
+def _lower_keys(data: Any, names: bool = False) -> Any:
+    """Keys may have any letter case. The names that a user gives things keep theirs."""
+    if isinstance(data, list):
+        return [_lower_keys(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    keys = [str(key) if names else str(key).lower() for key in data]
+    return {
+        key: _lower_keys(value, not names and key in _NAMED)
+        for key, value in zip(keys, data.values(), strict=True)
+    }
+
+
+def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
+    """Paths in a file are relative to that file."""
+
+    def anchored(value: Any) -> Any:
+        if isinstance(value, list):
+            return [anchored(item) for item in value]
+        return str((folder / value).resolve()) if isinstance(value, str) else value
+
+    sky = data.get("constellations")
+    places = [(data, "trace"), (data, "link_plan"), (data.get("fleet"), "files")]
+    places += [(each, "file") for each in sky.values()] if isinstance(sky, dict) else []
+    for section, key in places:
+        if isinstance(section, dict) and key in section:
+            section[key] = anchored(section[key])
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    """Mappings merge, null removes a key, and anything else replaces."""
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    merged = base | {key: _merged(base.get(key), value) for key, value in changes.items()}
+    return {key: value for key, value in merged.items() if value is not None}
+
+
+def _read(path: Path, below: tuple[Path, ...] = ()) -> tuple[dict[str, Any], dict[Place, int]]:
+    if path.resolve() in below:
+        raise InputError(f"{path}: it extends itself")
+    data, lines = _parse(path)
+    if data.get("format") != FORMAT:
+        raise InputError(
+            f"{path}: format is {data.get('format')!r}; this release reads `format: {FORMAT}`"
+        )
+    _anchor_paths(data, path.parent)
+    if (parent := data.pop("extends", None)) is None:
+        return data, lines
+    return _merged(_read(_find(str(parent), path.parent), (*below, path.resolve()))[0], data), lines
+
+
+def load_scenario(
+    name_or_path: str | Path,
+    *,
+    policy: str | None = None,
+    load: float | None = None,
+    slots: int | None = None,
+    seed: int | None = None,
+    start: datetime | str | None = None,
+    orbits: str | Path | None = None,
+    flights: Sequence[str | Path] = (),
+    trace: str | Path | None = None,
+    link_plan: str | Path | None = None,
+) -> Scenario:
+    """A file or a shipped name, with the command line's overrides."""
+    path = _find(name_or_path, Path())
+    data, lines = _read(path)
+
+    def line_of(place: Place) -> int | None:
+        return lines.get(place) or (line_of(place[:-1]) if place else None)
+
+    scenario = validated(data, str(path), line_of)
+    changes: dict[str, Any] = {"policy": policy, "load": load, "seed": seed, "start": start}
+    for key, file in (("trace", trace), ("link_plan", link_plan)):
+        changes[key] = file and Path(file).resolve()
+    if slots is not None:
+        changes["slots"] = slots
+        if slots <= scenario.warmup_slots:
+            changes["warmup_slots"] = max(0, slots // 5)
+    if flights:
+        files = tuple(Path(file).resolve() for file in flights)
+        changes["fleet"] = dict(scenario.fleet) | {"files": files}
+    if orbits:
+        first = next(iter(scenario.constellations), "satellites")
+        file_spec = {"file": Path(orbits).resolve()}
+        changes["constellations"] = {**scenario.constellations, first: file_spec}
+    if (flights or orbits) and (scenario.links or scenario.link_plan or link_plan):
+        raise InputError(f"{path}: its links are planned, so orbits and flights would do nothing")
+    given = {key: value for key, value in changes.items() if value is not None}
+    return validated(dict(scenario) | given, "the options") if given else scenario
+
+
+def dump_scenario(scenario: Scenario) -> str:
+    """YAML that loads to the same scenario from any folder."""
+    return yaml.safe_dump(scenario.model_dump(mode="json", exclude_none=True), sort_keys=False)

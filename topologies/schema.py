@@ -1,0 +1,232 @@
+"""What a scenario file may say. An unknown key is an error."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from mrsar.policies.settings import PolicySettings
+from mrsar.settings import EngineSettings
+
+FORMAT = 1
+
+# Names reach URLs, shells and CSV files, so they are kept plain.
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.\-]{0,63}$")]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+NotNegative = Annotated[float, Field(ge=0, le=1e12)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Kind = Literal["A2A", "A2G", "A2S"]
+Instant = Annotated[
+    datetime, AfterValidator(lambda t: t.astimezone(UTC) if t.tzinfo else t.replace(tzinfo=UTC))
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class LinkBudget(Section):
+    """A link closes while the free-space loss is within what these allow."""
+
+    frequency_mhz: Positive
+    eirp_dbm: Annotated[float, Field(ge=-100, le=200)]
+    receive_gain_dbi: Annotated[float, Field(ge=-100, le=200)] = 0
+    sensitivity_dbm: Annotated[float, Field(ge=-250, le=100)]
+
+
+class BearerSpec(Section):
+    kind: Kind
+    rate_bps: Annotated[float, Field(ge=1, le=1e12)]
+    max_queue_s: Annotated[float, Field(gt=0, le=60)] | None = None  # None: one slot
+    availability: Annotated[float, Field(gt=0, le=1)] = 1
+    outage_s: Positive = 1  # the mean length
+    loss: Share = 0
+    range_km: Positive | None = None
+    min_elevation_deg: Annotated[float, Field(ge=-90, le=90)] = -90
+    line_of_sight: bool = True
+    link_budget: LinkBudget | None = None
+    max_anchors: Annotated[int, Field(ge=1)] | None = None  # only the nearest so many
+    gateways: tuple[Name, ...] | None = None  # None: all
+    constellation: Name | None = None  # None: the first
+
+
+class Burst(Section):
+    on_share: Annotated[float, Field(gt=0, lt=1)]
+    factor: Annotated[float, Field(ge=1)]  # times the mean rate
+    on_s: Positive = 2  # the mean length
+
+    @model_validator(mode="after")
+    def _keeps_the_mean(self) -> Self:
+        if self.on_share * self.factor > 1:
+            raise ValueError("on_share × factor must be 1 or less, to keep the mean rate")
+        return self
+
+
+class ServiceSpec(Section):
+    per_s: Annotated[float, Field(ge=0, le=1000)] = 0  # requests from each aircraft
+    median_bytes: Positive = 1000
+    sigma: Annotated[float, Field(ge=0, le=5)] = 0
+    burst: Burst | None = None
+    deadline_s: Annotated[float, Field(gt=0, le=3600)]
+    bearers: Annotated[tuple[Name, ...], Field(min_length=1)]
+    tier: Annotated[int, Field(ge=0, le=15)] = 0
+    weight: Annotated[float, Field(gt=0, le=1e6)] = 1
+    queue: Annotated[int, Field(ge=0, le=2)] = 0
+    chain: Annotated[tuple[Name, ...], Field(max_length=16)] = ()
+
+
+class FunctionSpec(Section):
+    kind: Literal["filter", "monitor", "command"]
+    block_ports: tuple[Annotated[int, Field(ge=1, le=65535)], ...] = ()
+    block_protocols: tuple[Literal["udp", "tcp", "icmp"], ...] = ()
+    command: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if bool(self.command) != (self.kind == "command"):
+            raise ValueError("`command` goes with the kind `command`, and only with it")
+        if (self.block_ports or self.block_protocols) and self.kind != "filter":
+            raise ValueError("only a filter can block")
+        return self
+
+
+class Site(Section):
+    lat_deg: Latitude
+    lon_deg: Longitude
+    alt_m: Annotated[float, Field(ge=-500, le=100_000)] = 0
+
+
+class PlacedAircraft(Site):
+    alt_m: Annotated[float, Field(ge=-500, le=100_000)] = 11_000
+    heading_deg: Annotated[float, Field(ge=-360, le=360)] = 90
+    speed_mps: Annotated[float, Field(ge=0, le=1000)] = 250
+
+
+class Box(Section):
+    lat_deg: tuple[Latitude, Latitude]
+    lon_deg: tuple[Longitude, Longitude]
+
+
+class Generated(Section):
+    count: Annotated[int, Field(ge=1, le=20_000)]
+    west: Annotated[tuple[str, ...], Field(min_length=1)]  # airport codes
+    east: Annotated[tuple[str, ...], Field(min_length=1)]
+    seed: Annotated[int, Field(ge=0)] = 0  # of the timetable, which all runs share
+
+
+class FleetSpec(Section):
+    """The aircraft come from the first of `files`, `placed` and `generated` that is given."""
+
+    files: tuple[Path, ...] = ()
+    between: tuple[Box, Box] | None = None  # for worldwide flight lists: one end in each
+    placed: dict[Name, PlacedAircraft] = {}
+    generated: Generated | None = None
+    buffer_bytes: Annotated[int, Field(ge=1, le=2**40)] = 16_000_000
+
+
+class Walker(Section):
+    planes: Annotated[int, Field(ge=1, le=200)]
+    per_plane: Annotated[int, Field(ge=1, le=200)]
+    altitude_km: Annotated[float, Field(ge=200, le=40_000)]
+    inclination_deg: Annotated[float, Field(ge=0, le=180)]
+    plane_spacing_deg: Annotated[float, Field(ge=0, le=360)]
+
+
+class ConstellationSpec(Section):
+    file: Path | None = None  # used in place of `walker`
+    walker: Walker | None = None
+
+    @model_validator(mode="after")
+    def _has_a_source(self) -> Self:
+        if not (self.file or self.walker):
+            raise ValueError("give a `file` or a `walker`")
+        return self
+
+
+class Span(Section):
+    from_s: NotNegative = 0
+    until_s: Positive | None = None  # None: for ever
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.until_s is not None and self.until_s <= self.from_s:
+            raise ValueError("until_s must come after from_s")
+        return self
+
+
+class PlannedLink(Span):
+    aircraft: Name
+    anchor: Name
+    bearer: Name
+    delay_s: Annotated[float, Field(ge=0, le=10)] = 0.005
+
+
+class Event(Span):
+    """Changes the links that match. With no change named, it cuts them."""
+
+    aircraft: Annotated[int, Field(ge=1)] | Name | None = None  # a number counts from 1
+    anchor: Name | None = None
+    bearer: Name | None = None
+    kind: Kind | None = None
+    rate_bps: Annotated[float, Field(ge=1, le=1e12)] | None = None
+    delay_s: Annotated[float, Field(ge=0, le=10)] | None = None
+    loss: Share | None = None
+    announced: bool = True  # False: the controller's plan does not show it
+
+    @model_validator(mode="after")
+    def _rate_is_shared(self) -> Self:
+        if self.rate_bps and self.aircraft:
+            raise ValueError("a rate is shared by all aircraft on an anchor; leave out `aircraft`")
+        return self
+
+
+class Cutout(Section):
+    """A part of the world that is small and slow enough for Mininet."""
+
+    aircraft: Annotated[int, Field(ge=1, le=64)] = 4
+    anchors_per_bearer: Annotated[int, Field(ge=1)] = 1
+    bearers: tuple[Name, ...] | None = None  # None: all
+    rate_scale: Annotated[float, Field(gt=0, le=1)] = 0.04  # no rate falls below 1 Mbit/s by it
+    size_scale: Annotated[float, Field(gt=0, le=1)] = 0.15  # for services of 10 kB and more
+
+
+class Scenario(Section):
+    format: Literal[1]
+    name: Name
+    start: Instant = datetime(2026, 4, 27, 15, tzinfo=UTC)
+    slot_s: Annotated[float, Field(ge=0.01, le=60)] = 0.2
+    slots: Annotated[int, Field(ge=1, le=10_000_000)] = 500
+    warmup_slots: Annotated[int, Field(ge=0)] = 0
+    repeat_s: Annotated[float, Field(ge=1, le=86_400)] = 3600  # motion and events then start again
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    load: Annotated[float, Field(gt=0, le=1000)] = 1  # scales sizes
+    load_services: tuple[Name, ...] = ()  # those that `load` scales; empty: all
+    request_scale: Annotated[float, Field(ge=0, le=100)] = 1  # scales the number of requests
+    policy: str = "mrsar"
+    policy_settings: PolicySettings = PolicySettings()
+    engine: EngineSettings = EngineSettings()
+    fleet: FleetSpec = FleetSpec()
+    constellations: dict[Name, ConstellationSpec] = {}
+    gateways: dict[Name, Site] = {}
+    bearers: Annotated[dict[Name, BearerSpec], Field(min_length=1, max_length=64)]
+    services: Annotated[dict[Name, ServiceSpec], Field(min_length=1, max_length=64)]
+    functions: Annotated[dict[Name, FunctionSpec], Field(max_length=64)] = {}
+    links: tuple[PlannedLink, ...] = ()  # with these or `link_plan`, geometry is not used
+    link_plan: Path | None = None
+    trace: Path | None = None  # requests to replay, in place of generated ones
+    events: tuple[Event, ...] = ()
+    cutout: Cutout | None = None
+
+    def changed(self, **fields: object) -> "Scenario":
+        """A validated copy with some top-level fields replaced."""
+        from topologies.validation import validated  # It needs this module.
+
+        return validated(dict(self) | fields, f"scenario {self.name}")
+
+    def input_files(self) -> list[Path]:
+        """Every file that building its world reads."""
+        orbits = [constellation.file for constellation in self.constellations.values()]
+        return [path for path in (*self.fleet.files, *orbits, self.link_plan, self.trace) if path]

@@ -1,0 +1,123 @@
+"""A scenario brought to life: link state and new requests for any slot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrsar.network import Arrivals, Bearer, Links, Network, Service
+from topologies.cutout import CutReach, scaled_rate_bps
+from topologies.events import ScriptedChange
+from topologies.geometry import Geometry
+from topologies.link_plan import LinkPlan
+from topologies.reach import Layout, Placed, Reach
+from topologies.schema import Scenario
+from topologies.switching import in_spell, keys_of
+from topologies.traffic import GeneratedTraffic, ReplayedTraffic
+
+SPARE_SLOTS = 8  # kept beyond the farthest that the engine looks
+
+
+class Counts(NamedTuple):
+    aircraft: int
+    satellites: int
+    gateways: int
+
+
+def _network(scenario: Scenario, layout: Layout) -> Network:
+    bearers = tuple(
+        Bearer(
+            name,
+            spec.kind,
+            scaled_rate_bps(spec.rate_bps, scenario.cutout),
+            spec.max_queue_s or scenario.slot_s,
+            spec.availability,
+        )
+        for name, spec in scenario.bearers.items()
+    )
+    services = tuple(
+        Service(name, spec.deadline_s, spec.bearers, spec.tier, spec.weight, spec.queue, spec.chain)
+        for name, spec in scenario.services.items()
+    )
+    return Network(
+        *(scenario.slot_s, tuple(layout.aircraft), tuple(layout.anchors), bearers, services),
+        *(layout.resource_anchor, layout.resource_bearer),
+        np.full(len(layout.aircraft), scenario.fleet.buffer_bytes),
+    )
+
+
+class World:
+    """A `LinkSource`. Every answer is a function of the scenario and the slot alone."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        reach: Reach = (LinkPlan if scenario.links or scenario.link_plan else Geometry)(scenario)
+        self._reach = CutReach(reach, scenario, scenario.cutout) if scenario.cutout else reach
+        self.network = network = _network(scenario, self._reach.layout)
+        self._traffic = (ReplayedTraffic if scenario.trace else GeneratedTraffic)(scenario, network)
+        self.warnings = self._reach.warnings + self._traffic.warnings
+        self._changes = [
+            ScriptedChange(event, network, f"scenario {scenario.name}: events.{at}")
+            for at, event in enumerate(scenario.events)
+        ]
+        specs, bearer = list(scenario.bearers.values()), network.resource_bearer
+        self._rate_bps = np.array([each.rate_bps for each in network.bearers], np.float64)[bearer]
+        self._loss = np.array([spec.loss for spec in specs], np.float64)[bearer]
+        self._outage_share = np.array([1 - spec.availability for spec in specs], np.float64)[bearer]
+        self._outage_s = np.array([spec.outage_s for spec in specs], np.float64)[bearer]
+        resources = map(network.resource_name, range(len(bearer)))
+        self._resource_keys = keys_of(resources, scenario.seed, "outage/resource")
+        self._aircraft_keys = keys_of(network.aircraft, scenario.seed, "outage/aircraft")
+        self.period_slots = max(1, round(scenario.repeat_s / scenario.slot_s))
+        engine, queue_s = scenario.engine, max(each.max_queue_s for each in network.bearers)
+        looks = (engine.window_slots, 2 * engine.handover_slots, queue_s / scenario.slot_s)
+        self._kept_slots = int(max(looks)) + SPARE_SLOTS
+        self._planned: dict[int, Links] = {}
+        self._actual: dict[int, Links] = {}
+
+    @property
+    def counts(self) -> Counts:
+        network = self.network
+        kinds = np.array([bearer.kind for bearer in network.bearers])[network.resource_bearer]
+        anchors = (len(np.unique(network.resource_anchor[kinds == k])) for k in ("A2S", "A2G"))
+        return Counts(len(network.aircraft), *anchors)
+
+    def _keep(self, kept: dict[int, Links], slot: int, links: Links) -> None:
+        if len(kept) >= self._kept_slots:
+            del kept[next(iter(kept))]
+        kept[slot] = links
+
+    def planned(self, slot: int) -> Links:
+        if (links := self._planned.get(slot)) is None:
+            aircraft, resource, delay_s = self._reach.at(slot % self.period_slots)
+            start = np.searchsorted(aircraft, np.arange(len(self.network.aircraft) + 1))
+            up = np.ones(len(resource), np.bool_)
+            links = Links(start, resource, delay_s, self._loss[resource], up, self._rate_bps)
+            links = self._scripted(links, aircraft, slot, announced=True)
+            self._keep(self._planned, slot, links)
+        return links
+
+    def links(self, slot: int) -> Links:
+        if (links := self._actual.get(slot)) is None:
+            links = self.planned(slot)
+            aircraft = np.repeat(np.arange(len(links.start) - 1), np.diff(links.start))
+            keys = self._aircraft_keys[aircraft] ^ self._resource_keys[links.resource]
+            time_s = slot * self.network.slot_s
+            out = in_spell(keys, links.resource, self._outage_share, self._outage_s, time_s)
+            links = links._replace(up=links.up & ~out)
+            links = self._scripted(links, aircraft, slot, announced=False)
+            self._keep(self._actual, slot, links)
+        return links
+
+    def _scripted(self, links: Links, aircraft: np.ndarray, slot: int, announced: bool) -> Links:
+        for change in self._changes:
+            if change.event.announced == announced:
+                links = change.applied(links, aircraft, slot % self.period_slots)
+        return links
+
+    def arrivals(self, slot: int) -> Arrivals:
+        """The requests that slot `slot` is the first to decide."""
+        return self._traffic.arrivals(slot)
+
+    def positions(self, slot: int) -> dict[str, Placed]:
+        """Names, latitudes, longitudes and heights of the aircraft, satellites and gateways."""
+        return self._reach.positions(slot % self.period_slots)
