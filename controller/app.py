@@ -4,7 +4,9 @@ import gc
 import logging
 import os
 import signal
+import socket
 import sys
+from ipaddress import ip_address
 from typing import Any
 
 import eventlet
@@ -22,17 +24,25 @@ CONNECTED = handler.MAIN_DISPATCHER
 
 
 def _check_openflow_listener() -> None:
-    """ryu-manager would only log a port in use, and leave us running with no switches."""
+    """The framework would only log these faults, and leave us running with no switches."""
     conf = cfg.CONF
     secure = conf.ctl_privkey and conf.ctl_cert
+    for path in filter(None, (conf.ctl_privkey, conf.ctl_cert, conf.ca_certs)):
+        if not os.access(path, os.R_OK):
+            raise InputError(f"{path}: cannot read this key or certificate")
     port = (conf.ofp_ssl_listen_port if secure else conf.ofp_tcp_listen_port) or ofp.OFP_TCP_PORT
-    if "/" in conf.ofp_listen_host or ":" in conf.ofp_listen_host:
+    host = conf.ofp_listen_host
+    if "/" in host:  # a Unix socket
         return
     try:
-        eventlet.listen((conf.ofp_listen_host, port), reuse_port=False).close()
+        family, *_, address = socket.getaddrinfo(host or "0.0.0.0", port)[0]
+        if not (ip_address(address[0]).is_loopback or (secure and conf.ca_certs)):
+            raise InputError(
+                f"listening for switches on {host} needs --ctl-privkey, --ctl-cert and --ca-certs"
+            )
+        eventlet.listen(address, family, reuse_port=False).close()
     except OSError as error:
-        where = f"{conf.ofp_listen_host}:{port}"
-        raise SaginError(f"cannot listen for switches on {where}: {error.strerror}") from error
+        raise SaginError(f"cannot listen for switches on {host}:{port}: {error}") from error
 
 
 def _tune_interpreter() -> None:

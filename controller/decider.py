@@ -8,16 +8,16 @@ from typing import TypeVar
 import eventlet
 import numpy as np
 from eventlet import tpool
-from mrsar.engine import Engine, Outcome
-from mrsar.policies import COMPILED, make_policy
-from topologies.scenario import Scenario
 
 from controller.clock import Plan
 from controller.isolated import IsolatedPolicy
 from controller.records import Record
 from mrsar.arrays import Bools, Floats
+from mrsar.engine import Engine, Outcome
 from mrsar.network import Arrivals, Links, Network
+from mrsar.policies import COMPILED, make_policy
 from mrsar.problem import NO_RESOURCE
+from topologies.scenario import Scenario
 
 log = logging.getLogger(__name__)
 
@@ -82,9 +82,14 @@ class Decider:
         self._reparked.append(record)
 
     def read(self, question: Callable[[Engine], T]) -> T:
-        """Ask something between slots. Readers queue apart, so a slot waits for one at most."""
-        with self._one_reader, self.lock:
+        """Ask about the engine's record, which never changes, so slots go on meanwhile."""
+        with self._one_reader:
             return tpool.execute(question, self._engine)
+
+    def between_slots(self, question: Callable[[], T]) -> T:
+        """Ask the world. Readers queue apart, so that a slot waits for one at most."""
+        with self._one_reader, self.lock:
+            return tpool.execute(question)
 
     def decide(
         self, slot: int, arrivals: Arrivals, links: Links, busy_bps: Floats | None, now_s: float

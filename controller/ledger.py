@@ -87,7 +87,7 @@ class Ledger:
                 src_ip=flow.src_ip or self._host_ips[aircraft],
                 dst_ip=flow.dst_ip or wiring.SERVER_IP,
             )
-        id_ = ask.id or f"{self._id_prefix}-{self.next_key}"
+        id_ = ask.id or self._unused_id()
         ask = Ask(ask.aircraft, ask.service, ask.size_bytes, id_, deadline_s, flow, ask.rate_bps)
         if (earlier := self.by_id.get(id_)) is not None:
             if earlier.ask != ask:
@@ -98,6 +98,11 @@ class Ledger:
         record = Record(self.take_key(), id_, ask, aircraft, service, now_s, deadline_s, new, new)
         self._enter(record)
         return record
+
+    def _unused_id(self) -> str:
+        while (id_ := f"{self._id_prefix}-{self.next_key}") in self.by_id:
+            self._id_prefix = secrets.token_hex(3)  # A client has chosen that id for itself.
+        return id_
 
     def _check_room(self, ask: Ask, aircraft: int) -> None:
         if self.open_count >= MAX_OPEN:

@@ -5,9 +5,6 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from topologies.scenario import Scenario, load_scenario
-from topologies.world import World
-
 from controller.clock import Epoch, Plan, SlotClock
 from controller.committer import Committer
 from controller.config import Config
@@ -21,6 +18,8 @@ from controller.slots import SlotLoop
 from controller.southbound.dataplane import DataPlane
 from mrsar.lifecycle import State
 from mrsar.network import Network
+from topologies.scenario import Scenario, load_scenario
+from topologies.world import World
 
 RESTART_LEAD_S = 0.5  # time for the caller to hear when the plan restarts
 
@@ -167,7 +166,7 @@ class Orchestrator:
     def positions(self) -> dict[str, Any]:
         """`World.positions` for the present slot."""
         slot = self._plan.scenario_slot(self._clock.slot())
-        return self._decider.read(lambda _: self.world.positions(slot))
+        return self._decider.between_slots(lambda: self.world.positions(slot))
 
     def links(self, aircraft: str | None = None) -> list[dict[str, Any]]:
         """The latest slot's links, planned beside measured.

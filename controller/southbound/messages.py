@@ -20,7 +20,7 @@ def serialise(message: Any, xid: int = 0) -> bytes:
 
 
 class Template:
-    """A message with holes. `build` takes one integer for each hole, of the given `struct` codes."""
+    """A message with holes. `build` takes an integer for each of the `struct` codes."""
 
     def __init__(self, build: Callable[..., Any], codes: str) -> None:
         self._blank = serialise(build(*[0] * len(codes)))

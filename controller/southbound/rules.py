@@ -7,10 +7,8 @@ each packet through its chain. Whatever no rule matches is dropped.
 
 import socket
 from enum import IntEnum
-from functools import cache
-from typing import Any
-
-from vnf_temp.frames import ticket_mac
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 from controller.framework import ofp, parser
 from controller.records import Flow, Record
@@ -18,6 +16,7 @@ from controller.southbound.messages import Template, add_rule, apply, serialise
 from mrsar.network import Network
 from topologies import wiring
 from topologies.wiring import Role
+from vnf_temp.frames import ticket_mac
 
 IPV4, MPLS = 0x0800, 0x8847
 PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
@@ -73,29 +72,41 @@ def _chain_labels(service: int, queue: int) -> list[Any]:
     return _label(wiring.INDEX_LABEL, queue) + _label(wiring.path_label(service), queue)
 
 
+class Shape(NamedTuple):
+    """What flow rules must have in common to share a template."""
+
+    protocol: str
+    any_src_port: bool
+    any_dst_port: bool
+    ticket_prefix: bytes | None  # the start of the ticket's MAC address, for a flow to the VNF
+    service: int
+    queue: int
+
+
+def flow_rule(
+    shape: Shape, number: int, timeout_s: int, meter: int, target: int, *ends: int
+) -> Any:
+    """`target` is the port to leave by, or the end of the ticket's MAC address."""
+    src_ip, dst_ip = (socket.inet_ntoa(address.to_bytes(4)) for address in ends[:2])
+    src_port = None if shape.any_src_port else ends[2]
+    dst_port = None if shape.any_dst_port else ends[3]
+    match = _match(shape.protocol, src_ip, dst_ip, src_port, dst_port)
+    if shape.ticket_prefix is None:
+        actions = [*_chain_labels(shape.service, shape.queue), _output(target)]
+    else:
+        actions = [_set(eth_dst=_mac(shape.ticket_prefix, target)), _output(wiring.VNF_PORT)]
+    return add_rule(
+        number,
+        match | {"in_port": wiring.HOST_PORT},
+        [parser.OFPInstructionMeter(meter), apply(*actions)],
+        priority=PRIORITY_FLOW,
+        hard_timeout=timeout_s,
+    )
+
+
 @cache
-def _flow_template(
-    protocol: str, any_src: bool, any_dst: bool, to_vnf: bytes | None, service: int, queue: int
-) -> Template:
-    """`target` is the port to leave by, or with `to_vnf` the end of the ticket's MAC address."""
-
-    def build(number: int, timeout_s: int, meter: int, target: int, *ends: int) -> Any:
-        src_ip, dst_ip = (socket.inet_ntoa(address.to_bytes(4)) for address in ends[:2])
-        src_port, dst_port = None if any_src else ends[2], None if any_dst else ends[3]
-        match = _match(protocol, src_ip, dst_ip, src_port, dst_port)
-        if to_vnf is None:
-            actions = [*_chain_labels(service, queue), _output(target)]
-        else:
-            actions = [_set(eth_dst=_mac(to_vnf, target)), _output(wiring.VNF_PORT)]
-        return add_rule(
-            number,
-            match | {"in_port": wiring.HOST_PORT},
-            [parser.OFPInstructionMeter(meter), apply(*actions)],
-            priority=PRIORITY_FLOW,
-            hard_timeout=timeout_s,
-        )
-
-    return Template(build, "QHIIIIHH")
+def flow_template(shape: Shape) -> Template:
+    return Template(partial(flow_rule, shape), "QHIIIIHH")
 
 
 @cache
@@ -125,14 +136,14 @@ class Rules:
     def flow(self, record: Record, resource: int, timeout_s: int) -> bytearray:
         """From the host to the resource's port, or to the VNF if the record is kept there."""
         protocol, src_ip, dst_ip, src_port, dst_port = _flow_of(record)
-        shape = (protocol, src_port is None, dst_port is None)
+        kind = (protocol, src_port is None, dst_port is None)
         if record.in_vnf:
             mac = ticket_mac(record.key)
-            template, target = _flow_template(*shape, mac[:2], 0, 0), int.from_bytes(mac[2:])
+            shape, target = Shape(*kind, mac[:2], 0, 0), int.from_bytes(mac[2:])
         else:
-            template = _flow_template(*shape, None, record.service, self._queues[record.service])
+            shape = Shape(*kind, None, record.service, self._queues[record.service])
             target = wiring.link_port(resource)
-        return template.fill(
+        return flow_template(shape).fill(
             xid_of(record),
             *(cookie(Kind.FLOW, record.key), timeout_s, record.meter, target),
             int.from_bytes(socket.inet_aton(src_ip or "")),

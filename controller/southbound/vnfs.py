@@ -4,8 +4,6 @@ import logging
 from typing import Protocol
 
 import eventlet
-from vnf_temp.client import VnfClient, VnfError
-from vnf_temp.protocol import Inventory
 
 from controller.clock import SlotClock
 from controller.committer import Committer
@@ -13,6 +11,8 @@ from controller.green import Signal
 from controller.ledger import Ledger
 from controller.records import Cause, Record
 from mrsar.lifecycle import State
+from vnf_temp.client import VnfClient, VnfError
+from vnf_temp.protocol import Holding, Inventory
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +28,12 @@ class Outcomes(Protocol):
     def released(self, record: Record) -> None: ...
     def repark(self, record: Record) -> None: ...
     def fail(self, record: Record, cause: Cause) -> None: ...
+
+
+def _is_whole(record: Record, ticket: Holding) -> bool:
+    """Asked after a VNF's restart: what was sent while it was dead never reached its spool."""
+    headers_bytes = UDP_HEADER_BYTES * (ticket.frames + ticket.sent_frames)
+    return ticket.bytes + ticket.sent_bytes - headers_bytes >= record.ask.size_bytes
 
 
 class Vnf:
@@ -135,7 +141,11 @@ class Vnf:
             if ticket is not None and ticket.state == "parked":
                 self.leaving.remove(record)
                 self._outcomes.repark(record)
-            elif ticket is None or restarted or self._overdue(record):
+            elif (
+                ticket is None
+                or (restarted and not _is_whole(record, ticket))
+                or self._overdue(record)
+            ):
                 self.leaving.remove(record)
                 self._outcomes.fail(record, Cause.VNF_LOST)
             elif not ticket.bytes:
@@ -158,6 +168,8 @@ class Vnf:
 
     def _reconcile(self, inventory: Inventory) -> None:
         """Match the VNF's contents with the ledger, after either has been away."""
+        if not inventory.attached:
+            raise VnfError("it has no interface yet")
         self._follow(inventory)
         restarted = not self.ready
         self.ready = False
@@ -166,14 +178,10 @@ class Vnf:
             if record.verdict.state is not State.PARKED:
                 continue
             ticket = inventory.tickets.get(key)
-            # What was sent while the VNF was dead never reached its spool.
             if (
                 ticket is None
                 or ticket.state != "parked"
-                or (
-                    restarted
-                    and ticket.bytes - UDP_HEADER_BYTES * ticket.frames < record.ask.size_bytes
-                )
+                or (restarted and not _is_whole(record, ticket))
             ):
                 self._outcomes.fail(record, Cause.VNF_LOST)
                 del live[key]
