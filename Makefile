@@ -1,0 +1,52 @@
+# Every target installs what it lacks, and says so first. See docs/install.md.
+
+export PATH := $(CURDIR)/.venv/bin:$(PATH):/usr/sbin:/sbin
+NEEDS_ROOT := network or docker
+
+.PHONY: help setup demo test test-plain test-root test-os-ken lint venv venv-dev test-tools
+.NOTPARALLEL:
+
+help:
+	@echo "make demo    run the whole system in Mininet; ARGS goes to 'sagin emulate'"
+	@echo "make setup   only install"
+	@echo "make test    run every test"
+	@echo "make lint    check style, types and import directions"
+
+setup: venv .venv/.compiled
+
+venv:
+	@scripts/system-packages.sh python network
+	@scripts/venv.sh .venv runtime
+
+.venv/.compiled: requirements/runtime.txt $(shell find mrsar topologies -name '*.py')
+	@echo "Compiling the Numba kernels, once"
+	@.venv/bin/python scripts/compile_kernels.py
+	@touch $@
+
+demo: setup
+	@scripts/as-root.sh .venv/bin/sagin emulate $(ARGS)
+
+test: test-plain test-root test-os-ken
+
+test-plain: test-tools
+	.venv/bin/pytest -m "not ($(NEEDS_ROOT))"
+
+test-root: test-tools
+	scripts/as-root.sh .venv/bin/pytest -p no:cacheprovider -m "$(NEEDS_ROOT)"
+
+test-os-ken: test-tools
+	@scripts/venv.sh .venv-os-ken os-ken
+	.venv-os-ken/bin/pytest -m "not ($(NEEDS_ROOT) or browser)" tests/controller
+
+lint: venv-dev
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+venv-dev:
+	@scripts/venv.sh .venv dev
+
+test-tools: setup venv-dev
+	@scripts/system-packages.sh test
+	@scripts/promtool.sh

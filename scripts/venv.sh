@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# usage: scripts/venv.sh FOLDER LOCK
+#
+# Makes the venv if need be, and installs requirements/LOCK.txt and this checkout into it.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+venv=$1
+lock=requirements/$2.txt
+stamp=$venv/.installed-$2
+
+# A venv breaks when its Python goes away, and when the checkout is moved.
+if ! [[ -x $venv/bin/python ]] || ! grep -qsF "$PWD/$venv/" "$venv/bin/pip"; then
+  scripts/system-packages.sh python
+  python=$(scripts/find-python.sh)
+  echo "Making $venv with $python"
+  "$python" -m venv --clear "$venv"
+fi
+
+wanted=$(cat "$lock" setup.cfg | cksum)
+[[ -f $stamp && $(<"$stamp") == "$wanted" ]] && exit
+echo "Installing into $venv: the $(grep -c == "$lock") packages pinned in $lock, and this checkout"
+install=("$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-deps)
+"${install[@]}" --requirement "$lock"
+"${install[@]}" --no-build-isolation --editable .
+echo "$wanted" >"$stamp"
