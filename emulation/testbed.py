@@ -1,0 +1,262 @@
+"""The whole system, running: switches, hosts, radio, functions, VNFs and the controller."""
+
+import contextlib
+import os
+import secrets
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import httpx
+from mininet.log import setLogLevel
+
+from emulation import media, network, parts, system
+from emulation.containers import VnfContainer
+from emulation.functions import Function
+from emulation.ovs import PrivateOvs, bridge_name, has_kernel_datapath
+from emulation.radio import Radio
+from emulation.relay import Relay
+from emulation.topology import SaginTopo, host_name
+from mrsar.errors import SaginError
+from topologies import wiring
+from topologies.cutout import cut_out
+from topologies.scenario import Scenario, dump_scenario
+from topologies.world import World
+
+READY_S = 600.0  # A controller's first start compiles.
+CROSSING_S = 60.0
+API_PORT = 8080
+MANAGEMENT_URL = f"http://{network.MANAGEMENT_IP}:{API_PORT}"
+_CHECK_PORT = 9999
+
+
+@dataclass(frozen=True)
+class Options:
+    links: str = "auto"  # or netem, userspace
+    datapath: str = "auto"  # or kernel, user
+    vnf: str = "process"  # or docker
+    pcap: Path | None = None  # a folder for captures
+    port: int | None = None  # of the API on the machine's loopback; None: 8080 if free, else any
+    # The controller and the VNFs already run in this network namespace, as under Compose.
+    attach: bool = False
+
+
+class Testbed(contextlib.ExitStack):
+    """`with Testbed(scenario) as testbed:` builds it, with every link as planned for slot 0.
+
+    `play` starts the scenario. Within the block, the thread is in the testbed's own network
+    namespace. Leaving it removes all that was made.
+    """
+
+    __test__ = False  # for pytest, which collects by name
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        options: Options | None = None,
+        say: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        super().__init__()
+        self.world = World(cut_out(scenario))
+        self.topo = SaginTopo(self.world)
+        self._options = options or Options()
+        self._say = say
+        self.secret = secrets.token_urlsafe()
+        self.requests_sent = 0  # gives each request an id and a port of its own
+        self.vnfs: list[parts.Part] = []
+        self.controller: system.Daemon | None = None
+
+    def __enter__(self) -> Self:
+        if sys.platform != "linux" or os.geteuid():
+            raise SaginError("the emulator needs Linux and root; `sagin simulate` needs neither")
+        system.need("mnexec", "ip", "tc", "ethtool", "nft", "ifconfig", "ovs-vsctl")
+        with contextlib.ExitStack() as undo:
+            undo.push(self)
+            self._build()
+            undo.pop_all()
+        return self
+
+    def _build(self) -> None:
+        options = self._options
+        self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="sagin-")))
+        outside = self.enter_context(self._listen_outside())
+        self.url = f"http://127.0.0.1:{outside.getsockname()[1]}"
+        if not options.attach:
+            self.enter_context(system.namespace(None))
+            system.run("ip", "link", "set", "lo", "up")
+            scenario = self.folder / "scenario.yaml"
+            scenario.write_text(dump_scenario(self.world.scenario))
+            self.controller = parts.start_controller(self.folder, scenario, self.secret)
+            self.callback(self.controller.stop)
+        self._say("building the network")
+        self._start_network()
+        with contextlib.suppress(OSError):  # Under Compose, `outside` already covers it.
+            inside = socket.create_server((network.MANAGEMENT_IP, API_PORT))
+            self.callback(Relay(inside, parts.REST_PORT).close)
+        self.callback(Relay(outside, parts.REST_PORT).close)
+        url = f"http://127.0.0.1:{parts.REST_PORT}"
+        self.http = self.enter_context(httpx.Client(base_url=url, timeout=60, trust_env=False))
+        if not options.attach:
+            self._start_vnfs()
+        self._say("waiting for the controller")
+        self._wait_for(lambda: self.http.get("/healthz").is_success, "the controller")
+        self._connect_switches()
+        self.wait_ready()
+        self._cross_a_packet()
+
+    def _listen_outside(self) -> socket.socket:
+        # A container's own loopback cannot be published; Compose confines this to the host's.
+        host, port = "" if self._options.attach else "127.0.0.1", self._options.port
+        try:
+            return socket.create_server((host, API_PORT if port is None else port))
+        except OSError as error:
+            if port is None:
+                return socket.create_server((host, 0))
+            raise SaginError(f"cannot listen on port {port}: {error.strerror}") from None
+
+    def _start_network(self) -> None:
+        options, world = self._options, self.world
+        network.silence_ipv6()
+        self.datapath = options.datapath
+        if self.datapath == "auto":
+            self.datapath = "kernel" if has_kernel_datapath() else "user"
+        if self.datapath == "kernel" and not has_kernel_datapath():
+            raise SaginError("the openvswitch module is not loaded; use --datapath user")
+        flags = ["--disable-system"] if self.datapath == "user" else []
+        self.ovs = self.enter_context(PrivateOvs(self.folder / "ovs", *flags))
+        setLogLevel("warning")
+        self.net = network.start_network(world, self.topo, self.ovs, self.datapath, self)
+        netem = options.links == "netem" or (options.links == "auto" and media.has_netem())
+        kind = media.KernelMedium if netem else media.ProcessMedium
+        self.medium = kind(world, self.topo, self.net["air"].pid, self.folder, self)
+        self.radio = Radio(world, self.topo, self.medium)
+        self.callback(self.radio.close)
+        self.radio.apply(0, outages=False)
+        specs = world.scenario.functions
+        self.functions = {
+            name: Function(index, specs[name], self.net[f"f{index}"].pid, self.folder, self)
+            for index, name in enumerate(wiring.function_names(world.network))
+        }
+        if options.pcap:
+            self._capture(options.pcap)
+
+    def _capture(self, folder: Path) -> None:
+        system.need("tcpdump")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise SaginError(f"{folder}: {error.strerror}") from None
+        captures = {
+            "openflow": (os.getpid(), "-i", "lo", f"tcp port {parts.OPENFLOW_PORT}"),
+            "radio": (self.net["air"].pid, "-i", "any", "-Q", "in"),
+            "server": (self.net["server"].pid, "-i", "server-eth0"),
+        }
+        for name, (pid, *what) in captures.items():
+            command = ["tcpdump", "-Z", "root", "--immediate-mode", "-w", folder / f"{name}.pcap"]
+            with (
+                contextlib.nullcontext() if name == "openflow" else system.namespace(int(str(pid)))
+            ):
+                self.callback(system.Daemon([*command, *what], self.folder / "tcpdump.log").stop)
+
+    def _start_vnfs(self) -> None:
+        start = VnfContainer if self._options.vnf == "docker" else parts.start_vnf
+        for aircraft, capacity_bytes in enumerate(self.world.network.buffer_bytes.tolist()):
+            self.vnfs.append(start(self.folder, aircraft, capacity_bytes, self.secret))
+            self.callback(self.vnfs[-1].kill)
+
+    def _connect_switches(self) -> None:
+        words: list[str] = []
+        for switch in self.net.switches:
+            words += ["--", f"--id=@{switch}", "create", "controller", "max_backoff=1000"]
+            words += [
+                f'target="tcp:127.0.0.1:{parts.OPENFLOW_PORT}"',
+                "connection_mode=out-of-band",
+            ]
+            words += ["--", "set", "bridge", switch.name, f"controller=@{switch}"]
+        self.ovs.run("ovs-vsctl", *words)
+
+    def check(self) -> None:
+        """Raise if a part has ended or failed."""
+        for part in (self.controller, self.ovs.switch_daemon, *self.vnfs, *self.functions.values()):
+            if part:
+                part.check()
+        if self.radio.error:
+            raise SaginError(f"the links cannot follow the scenario: {self.radio.error}")
+
+    def _wait_for(self, condition: Callable[[], bool], what: str, limit_s: float = READY_S) -> None:
+        end_s = time.monotonic() + limit_s
+        while time.monotonic() < end_s:
+            self.check()
+            with contextlib.suppress(httpx.TransportError):
+                if condition():
+                    return
+            time.sleep(0.05)
+        raise SaginError(f"timed out waiting for {what}")
+
+    def status(self) -> dict[str, Any]:
+        return self.http.get("/v1/status").json()
+
+    def wait_ready(self) -> None:
+        self._wait_for(lambda: self.status()["ready"], "the switches and VNFs", CROSSING_S)
+
+    def _cross_a_packet(self) -> None:
+        """Ready means that a request was admitted and its packet reached the server."""
+        network, attempts = self.world.network, iter(range(1024, 9999))
+        trials = [
+            (at, service.name)
+            for service in network.services
+            for at in range(len(network.aircraft))
+        ]
+
+        def crossed() -> bool:
+            port = next(attempts)
+            aircraft, service = trials[(port - 1024) % len(trials)]
+            body = {"aircraft": network.aircraft[aircraft], "service": service, "size_bytes": 1}
+            flow = {"src_port": port, "dst_port": _CHECK_PORT}
+            self.http.post("/v1/requests?wait=true", json=body | {"flow": flow})
+            with self.socket(host_name(aircraft)) as sender, contextlib.suppress(TimeoutError):
+                sender.bind(("", port))
+                sender.sendto(b"?", (wiring.SERVER_IP, _CHECK_PORT))
+                return bool(receiver.recv(1))
+            return False
+
+        with self.socket("server") as receiver:
+            receiver.bind(("", _CHECK_PORT))
+            receiver.settimeout(0.5)
+            self._wait_for(crossed, "a packet to cross; some link must be up at 0 s", CROSSING_S)
+
+    def play(self) -> float:
+        """Start the scenario from slot 0, and return the monotonic time at which that begins."""
+        start_s = float(self.http.post("/v1/plan/restart").json()["start_monotonic_s"])
+        self.radio.follow(start_s)
+        return start_s
+
+    def socket(self, host: str, kind: int = socket.SOCK_DGRAM) -> socket.socket:
+        """A socket on `server`, or on `h1`, `h2` and so on."""
+        with system.namespace(self.net[host].pid):
+            return socket.socket(socket.AF_INET, kind)
+
+    def popen(self, host: str, *command: object) -> subprocess.Popen[str]:
+        """Run a program on a host, with its output piped. It is ended with the testbed."""
+        environment = os.environ | {"SAGIN_URL": MANAGEMENT_URL}
+        with system.namespace(self.net[host].pid):
+            process = subprocess.Popen(
+                [str(word) for word in command],
+                env=environment,
+                text=True,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+            )
+        self.callback(process.wait)
+        self.callback(process.kill)
+        return process
+
+    def drop_connection(self, dpid: int) -> None:
+        """Make a switch close its connection to the controller and open another."""
+        self.ovs.run("ovs-appctl", "bridge/reconnect", bridge_name(dpid))
