@@ -1,0 +1,81 @@
+"""The active requests U(t): those carried over, then the new ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mrsar.arrays import Bools, Floats, Ints
+from mrsar.engine.rules import Rules, max_wait_slots
+from mrsar.network import Arrivals
+
+
+class Requests(NamedTuple):
+    """`Arrivals`, and what follows from them. In rising order of key."""
+
+    key: Ints
+    aircraft: Ints
+    service: Ints
+    size_bytes: Ints
+    deadline_s: Floats
+    age_s: Floats
+    parkable: Bools
+    standing: Bools
+    keep: Ints
+    first_slot: Ints
+    carried: Bools  # B(t), as against N(t)
+
+    def rows(self, chosen: Bools | Ints) -> "Requests":
+        return Requests(*(column[chosen] for column in self))
+
+    def joined(self, others: "Requests") -> "Requests":
+        both = Requests(*map(np.concatenate, zip(self, others, strict=True)))
+        if np.all(both.key[1:] > both.key[:-1]):
+            return both
+        both = both.rows(np.argsort(both.key))
+        if len(twice := both.key[1:][both.key[1:] == both.key[:-1]]):
+            raise ValueError(f"request {twice[0]} is active twice")
+        return both
+
+
+def requests_of(arrivals: Arrivals, first_slot: Ints | int, carried: bool) -> Requests:
+    count = len(arrivals.key)
+    return Requests(*arrivals, np.full(count, first_slot, np.int64), np.full(count, carried))
+
+
+def no_arrivals() -> Arrivals:
+    ints, floats, bools = np.zeros(0, np.int64), np.zeros(0), np.zeros(0, np.bool_)
+    return Arrivals(ints, ints, ints, ints, floats, floats, bools, bools, ints)
+
+
+class Needs(NamedTuple):
+    """What each active request asks of a link, in the form that the kernels read."""
+
+    aircraft: Ints
+    service: Ints
+    lane: Ints
+    tier: Ints
+    wire_bytes: Ints
+    deadline_s: Floats
+    spent_s: Floats  # of its deadline, before any queue
+    waited_slots: Ints
+    max_wait_slots: Ints
+
+
+def needs_of(rules: Rules, requests: Requests, slot: int) -> Needs:
+    settings, slot_s = rules.settings, rules.network.slot_s
+    waited_slots = np.maximum(slot - requests.first_slot, requests.carried)
+    spent_s = waited_slots * slot_s
+    if settings.keep_deadlines:
+        spent_s += requests.age_s + settings.install_margin_s
+    may_wait = requests.parkable & ~requests.standing
+    return Needs(
+        aircraft=requests.aircraft,
+        service=requests.service,
+        lane=rules.lane[requests.service],
+        tier=rules.tier[requests.service],
+        wire_bytes=settings.wire_bytes(requests.size_bytes),
+        deadline_s=requests.deadline_s,
+        spent_s=spent_s,
+        waited_slots=waited_slots,
+        max_wait_slots=max_wait_slots(settings, slot_s, requests.deadline_s) * may_wait,
+    )

@@ -1,0 +1,48 @@
+"""A tiny world that leads the engine through every kernel, to warm them before the first slot."""
+
+import numpy as np
+
+from mrsar.network import Arrivals, Bearer, Links, Network, Service
+from mrsar.problem import NO_RESOURCE
+from mrsar.settings import EngineSettings
+
+
+class Rehearsal:
+    """One aircraft with two links, a stream, and more requests than fit."""
+
+    SLOTS = 2
+    REQUESTS = 6
+
+    settings = EngineSettings(
+        keep_deadlines=True, forecast="measured", forecast_error=0.01, record_slots=0
+    )
+    network = Network(
+        slot_s=0.2,
+        aircraft=("aircraft",),
+        anchors=("west", "east"),
+        bearers=(Bearer("radio", "A2G", 1e6, 0.2, 0.95),),
+        services=(Service("data", 2.0, ("radio",)),),
+        resource_anchor=np.arange(2),
+        resource_bearer=np.zeros(2, np.int64),
+        buffer_bytes=np.array([10**6]),
+    )
+
+    def links(self, slot: int) -> Links:
+        start, up = np.array([0, 2]), np.ones(2, np.bool_)
+        return Links(start, np.arange(2), np.full(2, 0.01), np.zeros(2), up, np.full(2, 1e6))
+
+    planned = links
+
+    def arrivals(self, slot: int) -> Arrivals:
+        number = np.arange(self.REQUESTS)
+        return Arrivals(
+            key=slot * self.REQUESTS + number,
+            aircraft=np.zeros_like(number),
+            service=np.zeros_like(number),
+            size_bytes=8_000 + 1_500 * number,
+            deadline_s=np.full(self.REQUESTS, 2.0),
+            age_s=np.zeros(self.REQUESTS),
+            parkable=number > 0,
+            standing=number == 0,
+            keep=np.full_like(number, NO_RESOURCE),
+        )

@@ -1,0 +1,85 @@
+"""For a request that failed: a size or a deadline with which it would have been served."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mrsar.engine.review import Review
+from mrsar.engine.rules import Rules
+from mrsar.engine.slot import decide
+from mrsar.policies import COMPILED, make_policy
+from mrsar.problem import Action
+
+SEARCH_STEPS = 7  # each one decides the whole slot again
+
+
+def would_fit(rules: Rules, reviews: Sequence[Review]) -> dict[str, Any] | None:
+    """Either change alone, in its first recorded slot with a link up; None if neither helps.
+
+    With a policy that can be run again, a suggestion is one that the policy really admitted.
+    Otherwise it is what the room left over allows, and `replayed` is false.
+    """
+    review = next((each for each in reviews if each.up.any()), None)
+    if review is None:
+        return None
+    trial = _Trial(rules, review)
+    size_bytes, deadline_s = trial.size_bytes(), trial.deadline_s()
+    if size_bytes is None and deadline_s is None:
+        return None
+    return {
+        "slot": int(review.recorded.outcome.slot),
+        "size_bytes": size_bytes,
+        "deadline_s": deadline_s,
+        "replayed": trial.policy is not None,
+    }
+
+
+class _Trial:
+    def __init__(self, rules: Rules, review: Review) -> None:
+        self._rules, self._review = rules, review
+        self._requests = review.recorded.situation.requests
+        name, settings = review.recorded.policy_name, review.recorded.policy_settings
+        self.policy = make_policy(name, settings) if name in COMPILED and settings else None
+
+    def size_bytes(self) -> int | None:
+        review, payload_bytes = self._review, self._rules.settings.payload_bytes
+        asked_bytes = int(self._requests.size_bytes[review.row])
+        most, left = (
+            min(int(payload_bytes(each[review.up].max())), asked_bytes - 1)
+            for each in (review.alone_bytes, np.minimum(review.alone_bytes, review.left_bytes))
+        )
+        if self.policy is None or most < 1:
+            return left or None
+        if self._admits(size_bytes=most):
+            return most
+        found = next((each for each in (left, 1) if each and self._admits(size_bytes=each)), None)
+        # A policy may prefer a smaller request to one that it did admit, so look above what is left.
+        for _ in range(SEARCH_STEPS):
+            if found is None or (middle := math.isqrt(found * most)) == found:
+                break
+            found, most = (middle, most) if self._admits(size_bytes=middle) else (found, middle)
+        return found
+
+    def deadline_s(self) -> float | None:
+        review = self._review
+        has_room = review.up & (review.free_bytes >= review.recorded.problem.size_bytes[review.row])
+        delay_s = review.delay_s + review.rivals_s * self._rules.settings.keep_deadlines
+        for needed_s in np.sort(delay_s[has_room])[:SEARCH_STEPS]:
+            deadline_s = math.ceil(1000 * needed_s + 1e-6) / 1000
+            longer = deadline_s > self._requests.deadline_s[review.row]
+            if longer and (self.policy is None or self._admits(deadline_s=deadline_s)):
+                return deadline_s
+        return None
+
+    def _admits(self, **changes: float) -> bool:
+        assert self.policy
+        row, columns = self._review.row, {}
+        for name, value in changes.items():
+            columns[name] = getattr(self._requests, name).copy()
+            columns[name][row] = value
+        situation = self._review.recorded.situation
+        situation = situation._replace(requests=self._requests._replace(**columns))
+        answer = decide(self._rules, situation, self.policy, np.zeros(1, np.bool_))
+        return bool(answer.decisions.action[row] == Action.NOW)
