@@ -1,54 +1,49 @@
 """The TEMP function as a Docker container, wired into the network."""
 
-import json
 import os
 import secrets
-from importlib.resources import files
+from contextlib import suppress
 from pathlib import Path
 
+import vnf_temp
 from emulation import system
 from emulation.topology import vnf_interface
 from mrsar.errors import SaginError
 from topologies import wiring
 
-IMAGE = "sagin-vnf-temp"
-OVERHEAD_BYTES = 64 << 20  # the interpreter
-COPIES = 3  # of the buffer: parked frames, released ones still leaving, and Python's own keeping
+IMAGE = "sagin-vnf"
+BASE_MEMORY_BYTES = 96 << 20  # the interpreter, the receive ring and the health check
+MEMORY_PER_BYTE = 6  # It holds up to twice its capacity, and tiny frames cost thrice their size.
+CONFINEMENT = (
+    *("--network=none", "--cap-drop=ALL", "--cap-add=NET_RAW"),
+    *("--security-opt=no-new-privileges", "--read-only", "--pids-limit=32"),
+)
 
-_built: set[str] = set()
 
-
-def _build_image() -> None:
-    """Once in a run. `SAGIN_BASE_IMAGE` replaces the public Python image."""
+def build_image() -> None:
+    """From the installed package, so that the image is never older than it."""
     system.need("docker")
-    base = os.environ.get("SAGIN_BASE_IMAGE", "")
-    if base not in _built:
-        arguments = ["--build-arg", f"BASE={base}"] if base else []
-        system.run(
-            "docker", "build", "--network=none", "--tag", IMAGE, *arguments, files("vnf_temp")
-        )
-        _built.add(base)
+    try:
+        system.run("docker", "version")
+    except SaginError as error:
+        raise SaginError(f"no Docker engine answers; use --vnf process. {error}") from None
+    base = os.environ.get("SAGIN_DOCKER_BASE")
+    options = [f"--build-arg=BASE={base}"] if base else []
+    system.run("docker", "build", f"--tag={IMAGE}", *options, Path(vnf_temp.__file__).parent)
 
 
 class VnfContainer:
-    """It has no network but its one port, and no privilege but that of using it raw."""
+    """Takes the aircraft's VNF interface out of the caller's network namespace, for good.
+
+    The folder of its socket is the only one that it can write to.
+    """
 
     def __init__(self, folder: Path, aircraft: int, capacity_bytes: int, secret: str) -> None:
-        _build_image()
-        self._aircraft = aircraft
+        self._interface = vnf_interface(aircraft)
+        self._own_folder = wiring.vnf_socket(folder.resolve() / "vnf", aircraft).parent
+        self._capacity_bytes = capacity_bytes
         self._secret = secret
-        self.name = f"sagin-vnf-{aircraft}-{secrets.token_hex(4)}"
-        control = wiring.vnf_socket(folder / "vnf", aircraft).parent
-        spool = folder / "spool" / str(aircraft)
-        for each in (control, spool):
-            each.mkdir(parents=True, mode=0o700)
-        self._command = [
-            *("docker", "run", "--detach", "--name", self.name, "--network=none", "--read-only"),
-            *("--cap-drop=ALL", "--cap-add=NET_RAW", "--security-opt=no-new-privileges"),
-            f"--memory={OVERHEAD_BYTES + COPIES * capacity_bytes}",
-            *("--env=SAGIN_VNF_SECRET", f"--volume={control}:/run/vnf", f"--volume={spool}:/spool"),
-            *(IMAGE, "--interface=temp", f"--capacity-bytes={capacity_bytes}"),
-        ]
+        self.name = f"sagin-{self._interface}-{secrets.token_hex(4)}"
         try:
             self.start()
         except BaseException:
@@ -56,21 +51,31 @@ class VnfContainer:
             raise
 
     def start(self) -> None:
-        system.run(*self._command, environment={"SAGIN_VNF_SECRET": self._secret})
-        pid = self.inspect()["State"]["Pid"]
-        parent = vnf_interface(self._aircraft)
-        system.run("ip", "link", "set", parent, "netns", pid, "name", "temp")
-        with system.namespace(pid):
-            system.run("ip", "link", "set", "temp", "up")
+        self._own_folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        memory_bytes = BASE_MEMORY_BYTES + MEMORY_PER_BYTE * self._capacity_bytes
+        system.run(
+            *("docker", "run", "--detach", f"--name={self.name}", *CONFINEMENT),
+            *(f"--memory={memory_bytes}", f"--memory-swap={memory_bytes}"),
+            *(f"--volume={self._own_folder}:/run/vnf", "--env=SAGIN_VNF_SECRET", IMAGE),
+            *(f"--interface={self._interface}", f"--capacity-bytes={self._capacity_bytes}"),
+            environment={"SAGIN_VNF_SECRET": self._secret},
+        )
+        self._pid = int(self._describe("{{.State.Pid}}"))
+        self.check()
+        system.run("ip", "link", "set", self._interface, "netns", self._pid)
+        with system.namespace(self._pid):
+            # Without an IPv6 address the kernel sends no frame of its own.
+            system.run("ip", "link", "set", self._interface, "addrgenmode", "none")
+            system.run("ip", "link", "set", self._interface, "up")
 
-    def inspect(self) -> dict:
-        return json.loads(system.run("docker", "inspect", self.name))[0]
+    def _describe(self, template: str) -> str:
+        return system.run("docker", "inspect", f"--format={template}", self.name).strip()
 
     def check(self) -> None:
-        """The controller reports a VNF that has gone, without a call to the engine."""
+        if not Path(f"/proc/{self._pid}").exists():
+            how = self._describe("exit code {{.State.ExitCode}}, OOMKilled {{.State.OOMKilled}}")
+            raise SaginError(f"the container {self.name} is not running on this machine: {how}")
 
     def kill(self) -> None:
-        try:
+        with suppress(SaginError):  # It may never have been made.
             system.run("docker", "rm", "--force", self.name)
-        except SaginError:
-            return  # It was never made.

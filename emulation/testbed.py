@@ -17,7 +17,7 @@ import httpx
 from mininet.log import setLogLevel
 
 from emulation import media, network, parts, system
-from emulation.containers import VnfContainer
+from emulation.containers import VnfContainer, build_image
 from emulation.functions import Function
 from emulation.ovs import PrivateOvs, bridge_name, has_kernel_datapath
 from emulation.radio import Radio
@@ -87,6 +87,9 @@ class Testbed(contextlib.ExitStack):
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="sagin-")))
         outside = self.enter_context(self._listen_outside())
         self.url = f"http://127.0.0.1:{outside.getsockname()[1]}"
+        if options.vnf == "docker":  # now, while the machine's network is in reach
+            self._say("building the image of the TEMP function")
+            build_image()
         if not options.attach:
             self.enter_context(system.namespace(None))
             system.run("ip", "link", "set", "lo", "up")

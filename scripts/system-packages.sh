@@ -38,7 +38,7 @@ network_group() {
   need ping iputils-ping
   need ethtool
   need tcpdump
-  need sysctl procps
+  need ifconfig net-tools
 }
 
 test_group() {

@@ -41,6 +41,12 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _secret() -> str:
+    if path := os.environ.get(f"{SECRET_VARIABLE}_FILE"):
+        return Path(path).read_text().strip()
+    return os.environ.get(SECRET_VARIABLE, "")
+
+
 def _mistake(args: argparse.Namespace, secret: str) -> str | None:
     if not secret:
         return f"set {SECRET_VARIABLE} to the secret that the controller has"
@@ -74,7 +80,10 @@ def _serve_many(count: int, folder: Path, capacity_bytes: int, secret: str) -> N
 def main() -> int:
     parser = _parser()
     args = parser.parse_args()
-    secret = os.environ.get(SECRET_VARIABLE, "")
+    try:
+        secret = _secret()
+    except (OSError, UnicodeError) as error:
+        parser.error(f"{SECRET_VARIABLE}_FILE: {error}")
     if mistake := _mistake(args, secret):
         parser.error(mistake)
     logging.basicConfig(format="vnf_temp: %(levelname)s: %(message)s")

@@ -1,6 +1,5 @@
 """A veth pair in a network namespace of its own, and a TEMP function to put at one end of it."""
 
-import ctypes
 import os
 import secrets
 import subprocess
@@ -10,41 +9,28 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from emulation import system
 from mrsar.errors import SaginError
 from vnf_temp.client import VnfClient, VnfError
 from vnf_temp.frames import ticket_mac
 from vnf_temp.port import Port
 
-NEAR, FAR = "near", "far"
+NEAR, FAR = "near", "vnf0"
 FULL_FRAME_BYTES = 1514
 START_S = 60.0
-_CLONE_NEWNET = 0x40000000
-
-
-@contextmanager
-def new_network() -> Iterator[None]:
-    """Move this thread, and the processes that it starts, to an empty network namespace."""
-    libc = ctypes.CDLL(None, use_errno=True)
-    with Path("/proc/thread-self/ns/net").open("rb") as home:
-        if libc.unshare(_CLONE_NEWNET):
-            raise SaginError(f"cannot make a network namespace: {os.strerror(ctypes.get_errno())}")
-        try:
-            yield
-        finally:
-            libc.setns(home.fileno(), _CLONE_NEWNET)
 
 
 def add_cable() -> None:
     # Without an IPv6 address the kernel sends no frame of its own.
     ends = "".join(f"link set {end} addrgenmode none\nlink set {end} up\n" for end in (NEAR, FAR))
     script = f"link add {NEAR} type veth peer name {FAR}\n{ends}"
-    subprocess.run(["ip", "-batch", "-"], input=script, text=True, check=True)
+    system.run("ip", "-batch", "-", stdin=script)
 
 
 @contextmanager
 def cable() -> Iterator[Port]:
     """The near end. Processes started meanwhile find the other as the interface `FAR`."""
-    with new_network():
+    with system.namespace(None):
         add_cable()
         with closing(Port(NEAR)) as port:
             yield port

@@ -6,8 +6,9 @@ import subprocess
 
 import pytest
 
+from emulation.system import namespace
 from sagin.bench import vnf as benchmark
-from sagin.bench.cable import FAR, add_cable, cable, new_network, running_vnf
+from sagin.bench.cable import FAR, add_cable, cable, running_vnf
 from sagin.cli import main
 from tests.support import require, wait_until
 from tests.vnf_temp.helpers import frames
@@ -103,7 +104,7 @@ def test_a_full_disk_is_reported_and_the_frames_still_leave(port, start, tmp_pat
 
 
 def test_nothing_is_parked_while_the_interface_is_missing(start):
-    with new_network(), start() as (_, client):
+    with namespace(None), start() as (_, client):
         for ticket in (1, 2):
             wait_until(lambda: not client.inventory().attached)
             assert client.command(park={ticket: 10}).refused == [ticket]
