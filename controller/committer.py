@@ -39,7 +39,7 @@ class Committer:
 
     def run(self) -> None:
         while True:
-            self._work.wait_for(lambda: bool(self._ledger.changed))
+            self._work.wait_for(lambda: bool(self._ledger.changed or self.error))
             eventlet.sleep(GATHER_S)
             if not self.flush():
                 eventlet.sleep(RETRY_S)

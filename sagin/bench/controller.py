@@ -24,6 +24,7 @@ import httpx
 import numpy as np
 from tqdm import tqdm
 
+from emulation.parts import controller_command
 from mrsar.errors import SaginError
 from sagin.bench import usage
 from sagin.bench.switches import DummySwitches, installed
@@ -68,14 +69,6 @@ def _running(command: list[str], **variables: str) -> Iterator[subprocess.Popen[
         finally:
             process.kill()
             process.wait()
-
-
-def _controller_command(rest_port: int, openflow_port: int) -> list[str]:
-    ports = [f"--wsapi-port={rest_port}", f"--ofp-tcp-listen-port={openflow_port}"]
-    manager = Path(sys.executable).with_name("ryu-manager")
-    if manager.exists():
-        return [str(manager), *ports, "controller.app"]
-    return [sys.executable, "-m", "controller", *ports]
 
 
 def _wait(http: httpx.Client, controller: subprocess.Popen[bytes], route: str, flag: str) -> None:
@@ -184,7 +177,7 @@ def measure(args: argparse.Namespace) -> list[dict[str, Any]]:
         launched_s = time.monotonic()
         controller = stack.enter_context(
             _running(
-                _controller_command(rest_port, openflow_port),
+                controller_command(rest_port, openflow_port),
                 SAGIN_SCENARIO=args.scenario,
                 SAGIN_DATAPLANE="access",
                 SAGIN_STATE_DIR="" if args.no_journal else f"{folder}/state",
@@ -200,7 +193,7 @@ def measure(args: argparse.Namespace) -> list[dict[str, Any]]:
         _wait(http, controller, "/v1/status", "ready")
         watcher = _SlotWatcher(f"{url}/v1/events?only=slot")
         watcher.start()
-        pids = {"controller": controller.pid, "ovs": switches.daemons[-1].pid}
+        pids = {"controller": controller.pid, "ovs": switches.switch_daemon.process.pid}
         before, cpu_s = http.get("/v1/status").json(), {k: usage.cpu_s(v) for k, v in pids.items()}
         offered = _offer(http, bodies, controller.pid)
         after = http.get("/v1/status").json()
