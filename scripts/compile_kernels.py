@@ -1,4 +1,9 @@
-"""Fill Numba's cache, so that the first command or controller starts as fast as later ones."""
+"""usage: compile_kernels.py [POLICY...]
+
+Fills Numba's cache, so that the first command or controller starts as fast as later ones.
+"""
+
+import sys
 
 from mrsar.engine import Engine
 from mrsar.policies import COMPILED, make_policy
@@ -6,13 +11,13 @@ from topologies.scenario import load_scenario
 from topologies.world import World
 
 
-def main() -> None:
+def main(policies: list[str]) -> None:
     scenario = load_scenario("demo")
     world = World(scenario)
     world.links(0)
-    for name in sorted(COMPILED):
+    for name in policies:
         Engine(world.network, scenario.engine, make_policy(name), world).warm()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or sorted(COMPILED))

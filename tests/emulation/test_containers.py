@@ -56,7 +56,8 @@ def test_a_20_mb_file_crosses_a_coverage_gap_through_the_container(engine, tmp_p
     content = random.Random(1).randbytes(20_000_000)
     (tmp_path / "film").write_bytes(content)
     sagin, folder = (sys.executable, "-m", "sagin"), tmp_path / "received"
-    with Testbed(load_scenario("gap"), Options(vnf="docker", port=0)) as testbed:
+    scenario = load_scenario("gap").changed(cutout={"aircraft": 2, "rate_scale": 0.25})
+    with Testbed(scenario, Options(vnf="docker", port=0)) as testbed:
         testbed.popen("server", *sagin, "receive", "--dir", folder, "--count", 1)
         testbed.play()
         sender = testbed.popen("h1", *sagin, "send", tmp_path / "film", "--service=web", "--json")
