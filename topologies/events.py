@@ -25,6 +25,16 @@ class ScriptedChange:
                 raise InputError(f"{where}: {unknown('anchor', event.anchor, network.anchors)}")
             self._resources &= network.resource_anchor == network.anchors.index(event.anchor)
 
+    def why_idle(self, network: Network, period_slots: int) -> str | None:
+        """Why it can never change anything, if that is so."""
+        if self._aircraft is not None and self._aircraft >= len(network.aircraft):
+            return f"there is no aircraft number {self._aircraft + 1}"
+        if self._first >= period_slots:
+            return "it begins after `repeat_s`"
+        if self._first >= self._end:
+            return "no slot begins within it"
+        return None if self._resources.any() else "no anchor has such a bearer"
+
     def applied(self, links: Links, aircraft: Ints, slot: int) -> Links:
         if not self._first <= slot < self._end:
             return links
@@ -47,6 +57,6 @@ class ScriptedChange:
 def _index(aircraft: int | str, network: Network, where: str) -> int:
     if str(aircraft) in network.aircraft:
         return network.aircraft.index(str(aircraft))
-    if isinstance(aircraft, int) and aircraft <= len(network.aircraft):
+    if isinstance(aircraft, int):  # Other flights may be fewer, so it need not exist.
         return aircraft - 1
     raise InputError(f"{where}: {unknown('aircraft', aircraft, network.aircraft)}")

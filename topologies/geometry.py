@@ -120,6 +120,15 @@ def _keep_nearest(pairs: Pairs, limits: Limits, distances_m: Floats) -> None:
         first = end
 
 
+def _without_hopeless_relays(pairs: Pairs, limits: Limits, nodes: int, fleet: int) -> Pairs:
+    """No aircraft relays for itself, nor one that comes near no gateway."""
+    own = nodes - fleet + pairs.aircraft
+    near_gateway = np.zeros(nodes, np.bool_)
+    near_gateway[own[(limits.to_gateway & limits.line_of_sight)[pairs.bearer]]] = True
+    kept = ~limits.to_aircraft[pairs.bearer] | (near_gateway[pairs.anchor] & (pairs.anchor != own))
+    return Pairs(*(column[kept] for column in pairs))
+
+
 def _farthest_m(bearer: BearerSpec, low_m: float, high_m: Floats) -> Floats:
     """No link is longer than this, between the lowest aircraft's radius and each anchor's."""
     farthest_m = np.full(len(high_m), range_m(bearer))
@@ -190,10 +199,9 @@ class Geometry:
             near.append(own @ xyz[anchors].T - own_m[:, None] ** 2 / 2 >= least)
         aircraft, resource = np.nonzero(np.concatenate(near, axis=1))
         anchor = self.layout.resource_anchor[resource]
-        other = anchor != aircraft + len(xyz) - len(up)
-        resource, anchor = resource[other], anchor[other]
-        pairs = Pairs(aircraft[other], resource, anchor, self.layout.resource_bearer[resource])
-        used = np.unique(anchor) - len(nodes.gateways)
+        listed = Pairs(aircraft, resource, anchor, self.layout.resource_bearer[resource])
+        pairs = _without_hopeless_relays(listed, self._limits, len(xyz), len(up))
+        used = np.unique(pairs.anchor) - len(nodes.gateways)
         used = used[(used >= 0) & (used < len(nodes.satellites))]
         return pairs, used, Orbits([nodes.orbits.satellites[at] for at in used])
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from topologies.reach import InReach, Layout, Placed, only
 from topologies.readers.link_plan import read_link_plan
-from topologies.readers.text import skipped_warning
 from topologies.schema import PlannedLink, Scenario, Site, Span
 
 
@@ -29,8 +28,12 @@ class LinkPlan:
         self.warnings: list[str] = []
         links: Sequence[PlannedLink] = scenario.links
         if scenario.link_plan:
-            links, skipped = read_link_plan(scenario.link_plan, scenario)
-            self.warnings = skipped_warning(scenario.link_plan, skipped)
+            links, self.warnings = read_link_plan(scenario.link_plan, scenario)
+        if late := sum(link.from_s >= scenario.repeat_s for link in links):
+            self.warnings.append(
+                f"{scenario.link_plan or scenario.name}: {late} links never come up, because the "
+                f"plan starts again after {scenario.repeat_s:g} s; raise `repeat_s`"
+            )
         bearers = list(scenario.bearers)
         aircraft = {name: at for at, name in enumerate(dict.fromkeys(k.aircraft for k in links))}
         anchors = {name: at for at, name in enumerate(dict.fromkeys(k.anchor for k in links))}

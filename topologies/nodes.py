@@ -1,6 +1,5 @@
 """The aircraft, satellites and gateways of a scenario, gathered from its files and generators."""
 
-import re
 from datetime import UTC, datetime
 
 import numpy as np
@@ -10,16 +9,12 @@ from topologies import flights, geodesy
 from topologies.flights import Fleet, Flight
 from topologies.orbits import Orbits, Satellite, walker_star
 from topologies.readers.flights import read_flights
+from topologies.readers.names import plain_name
 from topologies.readers.orbits import read_orbits
 from topologies.readers.text import Skipped, skipped_warning
 from topologies.schema import Scenario
 
 LONGEST_FLIGHT_S = 14 * 3600  # A longer entry in a list is probably two flights run together.
-
-
-def plain_name(name: str) -> str:
-    """A name from a user's file, as it may stand in URLs, shells and CSV files."""
-    return re.sub(r"[^A-Za-z0-9_.]+", "-", name).strip("-._")[:56] or "unnamed"
 
 
 class Nodes:
@@ -91,7 +86,7 @@ class Nodes:
             ]
             hint = f"they fly from {ends[0]} to {ends[1]}" if spans else "check fleet.between"
             raise InputError(
-                f"{files}: no flight is airborne at {scenario.start:%FT%TZ}; {hint}, and set --start"
+                f"{files}: no flight is airborne at {scenario.start:%FT%TZ} (--start); {hint}"
             )
         return airborne
 

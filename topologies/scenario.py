@@ -16,6 +16,7 @@ __all__ = ["Scenario", "dump_scenario", "load_scenario", "shipped"]
 
 SHIPPED = Path(__file__).with_name("scenarios")
 MOST_NODES = 1_000_000
+_NAMED = {"gateways", "bearers", "services", "functions", "constellations", "placed"}
 
 
 def shipped() -> list[str]:
@@ -31,6 +32,11 @@ def _find(name_or_path: str | Path, folder: Path) -> Path:
     return SHIPPED / f"{str(name_or_path).lower()}.yaml"
 
 
+def _spelt(key: object, is_name: bool) -> str:
+    """Keys may have any letter case. The names that a user gives things keep theirs."""
+    return str(key) if is_name else str(key).lower()
+
+
 def _lines(path: Path, root: yaml.Node) -> dict[Place, int]:
     """The line of every key and item. A key given twice would silently lose its first value."""
     lines: dict[Place, int] = {}
@@ -41,7 +47,8 @@ def _lines(path: Path, root: yaml.Node) -> dict[Place, int]:
             raise InputError(f"{path}: it is too large or too deeply nested")
         children: list[tuple[int | str, yaml.Node, yaml.Node]] = []
         if isinstance(node, yaml.MappingNode):
-            children = [(str(key.value), key, value) for key, value in node.value]
+            names = bool(place) and place[-1] in _NAMED
+            children = [(_spelt(key.value, names), key, value) for key, value in node.value]
         elif isinstance(node, yaml.SequenceNode):
             children = [(at, item, item) for at, item in enumerate(node.value)]
         for name, marked, value in children:
@@ -54,8 +61,9 @@ def _lines(path: Path, root: yaml.Node) -> dict[Place, int]:
 
 
 def _parse(path: Path) -> tuple[dict[str, Any], dict[Place, int]]:
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)(read_text(path))
+    text = read_text(path).replace("\xa0", " ")  # Text copied from a web page has these.
     try:
+        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)(text)
         root = loader.get_single_node()
         lines = _lines(path, root) if root else {}
         data = root and loader.construct_document(root)
@@ -64,22 +72,20 @@ def _parse(path: Path) -> tuple[dict[str, Any], dict[Place, int]]:
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f"{path}, line {mark.line + 1}" if mark else path
-        raise InputError(f"{where}: not YAML: {getattr(error, 'problem', error)}") from None
+        tabbed = mark and "\t" in "".join(text.split("\n")[mark.line : mark.line + 1])
+        cause = "indent with spaces, not tabs" if tabbed else getattr(error, "problem", error)
+        raise InputError(f"{where}: not YAML: {cause}") from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: a scenario is a YAML mapping; `sagin new` writes one")
     return _lower_keys(data), lines
 
 
-_NAMED = {"gateways", "bearers", "services", "functions", "constellations", "placed"}
-
-
 def _lower_keys(data: Any, names: bool = False) -> Any:
-    """Keys may have any letter case. The names that a user gives things keep theirs."""
     if isinstance(data, list):
         return [_lower_keys(item) for item in data]
     if not isinstance(data, dict):
         return data
-    keys = [str(key) if names else str(key).lower() for key in data]
+    keys = [_spelt(key, names) for key in data]
     return {
         key: _lower_keys(value, not names and key in _NAMED)
         for key, value in zip(keys, data.values(), strict=True)
@@ -114,10 +120,11 @@ def _read(path: Path, below: tuple[Path, ...] = ()) -> tuple[dict[str, Any], dic
     if path.resolve() in below:
         raise InputError(f"{path}: it extends itself")
     data, lines = _parse(path)
-    if data.get("format") != FORMAT:
+    if str(data.get("format")) != str(FORMAT):
         raise InputError(
             f"{path}: format is {data.get('format')!r}; this release reads `format: {FORMAT}`"
         )
+    data["format"] = FORMAT
     _anchor_paths(data, path.parent)
     if (parent := data.pop("extends", None)) is None:
         return data, lines

@@ -96,8 +96,8 @@ class ReplayedTraffic:
         outside = (self._slots < scenario.warmup_slots) | (self._slots >= scenario.slots)
         if outside.any():
             self.warnings.append(
-                f"{scenario.trace}: {outside.sum()} of its {len(outside)} requests fall outside the "
-                f"counted slots, {scenario.warmup_slots} to {scenario.slots - 1}; "
+                f"{scenario.trace}: {outside.sum()} of its {len(outside)} requests fall outside "
+                f"the counted slots, {scenario.warmup_slots} to {scenario.slots - 1}; "
                 "set `warmup_slots` and --slots to count them"
             )
 

@@ -68,6 +68,11 @@ class World:
         self._resource_keys = keys_of(resources, scenario.seed, "outage/resource")
         self._aircraft_keys = keys_of(network.aircraft, scenario.seed, "outage/aircraft")
         self.period_slots = max(1, round(scenario.repeat_s / scenario.slot_s))
+        self.warnings += [
+            f"scenario {scenario.name}: events.{at} does nothing: {why}"
+            for at, change in enumerate(self._changes)
+            if (why := change.why_idle(network, self.period_slots))
+        ]
         engine, queue_s = scenario.engine, max(each.max_queue_s for each in network.bearers)
         looks = (engine.window_slots, 2 * engine.handover_slots, queue_s / scenario.slot_s)
         self._kept_slots = int(max(looks)) + SPARE_SLOTS

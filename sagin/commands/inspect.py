@@ -15,7 +15,7 @@ from topologies.reach import Placed
 from topologies.readers.flights import FORMATS, parse_flights
 from topologies.readers.orbits import parse_orbits
 from topologies.readers.tables import Ambiguous, unix_time
-from topologies.readers.text import Skipped, read_text
+from topologies.readers.text import Skipped, printable, read_text
 
 SHOWN = 20
 
@@ -73,10 +73,10 @@ def run(args: argparse.Namespace) -> int:
     what = "satellites" if survey["kind"] == "orbits" else "flights"
     print(f"{args.file}: {survey['count']} {what}, {len(skipped)} skipped")
     for each in skipped[:SHOWN]:
-        print(f"  {each['where']}: {each['why']}")
+        print(f"  {Skipped(**each)}")
     if len(skipped) > SHOWN:
         print("  --json lists the rest")
     for place in survey.get("positions", ()):
-        name = "".join(letter for letter in place["name"] if letter.isprintable())
+        name = printable(place["name"])
         print(f"{name:24} {place['lat_deg']:9.4f} {place['lon_deg']:10.4f} {place['alt_m']:9} m")
     return 0

@@ -1,13 +1,11 @@
-"""What traces and link plans share: required columns, names of any case, and times in a run."""
+"""What traces and link plans share: required columns, and times in a run."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from mrsar.errors import InputError
 from topologies.readers.tables import Row, Table
 from topologies.readers.text import read_text
-from topologies.validation import unknown
 
 
 def table_with(path: Path, required: Mapping[str, tuple[str, ...]]) -> Table:
@@ -20,20 +18,6 @@ def table_with(path: Path, required: Mapping[str, tuple[str, ...]]) -> Table:
         table.columns[key] = table.columns[found]
     assert table is not None
     return table
-
-
-def finder(what: str, names: Iterable[str]) -> Callable[[str], str]:
-    """Turns a name as written into the scenario's spelling of it."""
-    exact = set(names)
-    loose = {re.sub("[^a-z0-9]", "", name.lower()): name for name in sorted(exact)}
-
-    def find(text: str) -> str:
-        name = text if text in exact else loose.get(re.sub("[^a-z0-9]", "", text.lower()))
-        if name is None:
-            raise ValueError(unknown(what, text, loose.values()))
-        return name
-
-    return find
 
 
 def seconds_into_run(row: Row, column: str, start_s: float) -> float:

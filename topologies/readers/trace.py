@@ -7,7 +7,8 @@ import numpy as np
 
 from mrsar.arrays import Floats, Ints
 from mrsar.network import Network
-from topologies.readers.columns import finder, seconds_into_run, table_with
+from topologies.readers.columns import seconds_into_run, table_with
+from topologies.readers.names import finder
 from topologies.readers.tables import Row
 from topologies.readers.text import Skipped, nothing_read
 
