@@ -59,7 +59,7 @@ class Events:
         return [Route("GET", "/v1/events", self.events, str, inputs.EventQuery, media_type=stream)]
 
     def events(self, call: Call) -> None:
-        """An endless stream: a `verdict` event for each change, and a `slot` event for operators."""
+        """An endless stream: a `verdict` event for each change, and `slot` events for operators."""
         usage, aircraft = call.caller.usage, call.caller.scope(call.query.aircraft)
         check_filters(self._orchestrator.network, aircraft)
         if usage.event_readers >= usage.allowance.event_readers:

@@ -60,7 +60,7 @@ class NewRequest(_Submission):
     )
 
     def ask(self) -> Ask:
-        flow = self.flow and self.flow.flow()
+        flow = self.flow.flow() if self.flow else None
         return Ask(self.aircraft, self.service, self.size_bytes, self.id, self.deadline_s, flow)
 
 
@@ -70,7 +70,7 @@ class NewStream(_Submission):
     rate_bps: float = Field(ge=1, le=limits.MAX_RATE_BPS)
 
     def ask(self) -> Ask:
-        flow = self.flow and self.flow.flow()
+        flow = self.flow.flow() if self.flow else None
         return Ask(self.aircraft, self.service, id=self.id, flow=flow, rate_bps=self.rate_bps)
 
 

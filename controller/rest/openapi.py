@@ -59,7 +59,7 @@ def _operation(route: Route, schemas: dict[Any, Any]) -> dict[str, Any]:
     }
     responses["4XX"] = {"description": "Refused; `field` says where.", "content": problem}
     responses["503"] = {"description": "Starting, stopping or without a disk.", "content": problem}
-    operation = {
+    operation: dict[str, Any] = {
         "operationId": route.handler.__name__,
         "summary": route.handler.__doc__,
         "parameters": _parameters(route),

@@ -33,7 +33,7 @@ class Submissions:
                 "POST",
                 "/v1/requests",
                 self.submit_requests,
-                request | list[request],
+                outputs.Request | list[outputs.Request],
                 inputs.WaitQuery,
                 inputs.NewRequest | inputs.Batch,
                 statuses=_SUBMITTED,
