@@ -107,6 +107,21 @@ def _put(
     options.success[at], options.delay[at], options.risk[at] = terms
 
 
+@kernel
+def index_by_pool(options: Options, listed: Ints) -> tuple[Ints, Ints]:
+    """The `listed` options pool by pool, in the same order, and where each pool begins."""
+    first = np.zeros(len(options.capacity_bytes) + 1, np.int64)
+    for option in listed:
+        first[options.pool[option] + 1] += 1
+    for pool in range(1, len(first)):
+        first[pool] += first[pool - 1]
+    free, grouped = first.copy(), np.empty_like(listed)
+    for option in listed:
+        grouped[free[options.pool[option]]] = option
+        free[options.pool[option]] += 1
+    return first, grouped
+
+
 def refuse_all(options: Options) -> Solution:
     """The solution that is always feasible: REJECT or DROP for everyone."""
     return Solution(options.start[1:] - 1, options.capacity_bytes.copy())

@@ -12,7 +12,7 @@ import numpy as np
 from mrsar.arrays import Bools, Floats, Ints
 from mrsar.policies.kernels import inner_kernel, kernel
 from mrsar.policies.moves import NONE, Move, Neighbourhood, best_move_into, current, first_larger
-from mrsar.policies.options import Options, Solution
+from mrsar.policies.options import Options, Solution, index_by_pool
 from mrsar.policies.settings import PolicySettings
 
 # Utilities are whole millionths, so that gains add exactly and a tie is a tie in any order.
@@ -41,7 +41,7 @@ def neighbourhood(
     options: Options, solution: Solution, by_size: Ints, settings: PolicySettings
 ) -> Neighbourhood:
     """Index the moves of `solution`. `by_size` lists all options, smallest first."""
-    first_entry, entry_option = _index_by_pool(options, by_size)
+    first_entry, entry_option = index_by_pool(options, by_size)
     return Neighbourhood(
         options,
         solution,
@@ -55,19 +55,6 @@ def neighbourhood(
         rebind=settings.rebind,
         exchange=settings.exchange,
     )
-
-
-@kernel
-def _index_by_pool(options: Options, by_size: Ints) -> tuple[Ints, Ints]:
-    first_entry = np.zeros(len(options.capacity_bytes) + 1, np.int64)
-    for pool in options.pool:
-        first_entry[pool + 1] += 1
-    first_entry = np.cumsum(first_entry)
-    free, entry_option = first_entry.copy(), np.empty_like(by_size)
-    for option in by_size:
-        entry_option[free[options.pool[option]]] = option
-        free[options.pool[option]] += 1
-    return first_entry, entry_option
 
 
 def refine(near: Neighbourhood, max_moves: int, stop: Bools) -> Ints:
