@@ -14,5 +14,5 @@ ENV PATH=/opt/venv/bin:$PATH
 
 COPY . .
 RUN pip install --no-cache-dir --no-deps --no-build-isolation --editable . \
-    && python scripts/compile_kernels.py mrsar
+    && python scripts/compile_kernels.py
 CMD ["sagin", "--help"]

@@ -31,7 +31,11 @@ services:
     build: {context: ., args: *base}
     command: sagin emulate /run/sagin/scenario.yaml --attach --serve --port 8080
     depends_on: {prepare: {condition: service_completed_successfully}}
-    privileged: true # Mininet makes namespaces, and Open vSwitch tap devices.
+    # Mininet makes namespaces and mounts /sys in them; Open vSwitch makes tap devices.
+    cap_add: [NET_ADMIN, SYS_ADMIN]
+    security_opt: ["apparmor:unconfined"]
+    devices: [/dev/net/tun]
+    sysctls: {net.ipv6.conf.default.disable_ipv6: 1}
     init: true
     ports: ["127.0.0.1:${SAGIN_PORT:-8080}:8080"]
     volumes: ["settings:/run/sagin:ro"]

@@ -1,23 +1,17 @@
-"""usage: compile_kernels.py [POLICY...]
-
-Fills Numba's cache, so that the first command or controller starts as fast as later ones.
-"""
-
-import sys
+"""Fills Numba's cache for the engine and MRSAR, so that the first start is a fast one."""
 
 from mrsar.engine import Engine
-from mrsar.policies import COMPILED, make_policy
+from mrsar.policies import make_policy
 from topologies.scenario import load_scenario
 from topologies.world import World
 
 
-def main(policies: list[str]) -> None:
+def main() -> None:
     scenario = load_scenario("demo")
     world = World(scenario)
     world.links(0)
-    for name in policies:
-        Engine(world.network, scenario.engine, make_policy(name), world).warm()
+    Engine(world.network, scenario.engine, make_policy("mrsar"), world).warm()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or sorted(COMPILED))
+    main()

@@ -20,6 +20,7 @@ wanted=$(cat "$lock" setup.cfg | cksum)
 [[ -f $stamp && $(<"$stamp") == "$wanted" ]] && exit
 echo "Installing into $venv: the $(grep -c == "$lock") packages pinned in $lock, and this checkout"
 install=("$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-deps)
+[[ $2 == runtime ]] || install+=(--no-compile) # That is most of the time, for little use.
 "${install[@]}" --requirement "$lock"
 "${install[@]}" --no-build-isolation --editable .
 echo "$wanted" >"$stamp"
