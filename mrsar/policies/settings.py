@@ -23,7 +23,7 @@ class PolicySettings:
     temp_urgency_weight: float = 0.01  # β_h
     success_gain: float = 1e6  # Ω_1
     delay_gain: float = 1e3  # Ω_2
-    max_moves: int = 200  # Q_max, for each tier
+    max_moves: int = 40  # Q_max, for each tier
     rescue: bool = True
     rebind: bool = True
     exchange: bool = True
