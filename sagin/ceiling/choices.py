@@ -1,0 +1,164 @@
+"""Every place and time at which the engine's rules could let each request be sent.
+
+The rules are only ever relaxed here, never tightened, so every real schedule is among the choices:
+a request is judged as if it met an empty queue, and may be parked whatever its forecast.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numba import njit
+
+from mrsar.arrays import Bools, Floats, Ints
+from mrsar.engine.active import Needs, needs_of, requests_of
+from mrsar.engine.rules import ROUNDING, Rules, whole_bytes
+from mrsar.network import Arrivals, Links
+from sagin.ceiling.prices import Choices
+
+UNUSED = -1
+
+
+class Trace(Protocol):
+    def links(self, slot: int) -> Links: ...
+
+    def arrivals(self, slot: int) -> Arrivals: ...
+
+
+class _Grid(NamedTuple):
+    """Cells, in rows of consecutive slots. Only resources that some request can use get a row."""
+
+    row_length: int
+    rows: Ints  # one element: how many there are so far
+    # For each resource.
+    row: Ints
+    spill_slots: Ints  # how long after its admission a request may still be draining
+
+
+class _Terms(NamedTuple):
+    slot_s: float
+    allowed: Bools  # for each service and resource
+    max_queue_s: Floats
+    buffer_bytes: Ints
+
+
+class _Runs(NamedTuple):
+    """Runs of cells in the making, for the requests of one slot."""
+
+    count: Ints  # for each request
+    resource: Ints  # the rest: for each request and run
+    first_cell: Ints
+    end_cell: Ints
+
+
+def list_choices(rules: Rules, trace: Trace, counted: range) -> tuple[Choices, Floats]:
+    """The choices of the requests that arrive in `counted`, and the scale of each cell."""
+    network, settings = rules.network, rules.settings
+    spill_slots = _spill_slots(rules)
+    row_length = len(counted) + settings.max_wait_slots + int(spill_slots.max(initial=0))
+    grid = _Grid(row_length, np.zeros(1, np.int64), np.full(len(spill_slots), UNUSED), spill_slots)
+    terms = _Terms(float(network.slot_s), rules.allowed, rules.max_queue_s, network.buffer_bytes)
+    rates: list[Floats] = []
+    parts = []
+    for column, (needs, coming) in enumerate(_slots(rules, trace, counted, rates)):
+        parts.append((needs.wire_bytes, *_runs_of(needs, coming, terms, grid, column)))
+    size_bytes, count, first_cell, end_cell = map(np.concatenate, zip(*parts, strict=True))
+    capacity_bytes, scale_bytes = _capacities(rules, grid, rates)
+    start = np.concatenate(([0], count.cumsum()))
+    return Choices(size_bytes, start, first_cell, end_cell, capacity_bytes), scale_bytes
+
+
+def _spill_slots(rules: Rules) -> Ints:
+    """A queue lets a request use the capacity of the following slots, until it has drained.
+
+    Each lane may queue for `max_queue_s` whatever the later lanes hold, so their backlogs add up.
+    """
+    queue_slots = rules.max_queue_s / rules.network.slot_s - ROUNDING
+    return np.where(queue_slots > 1, np.ceil(queue_slots * rules.lanes) - 1, 0).astype(np.int64)
+
+
+def _slots(
+    rules: Rules, trace: Trace, counted: range, rates: list[Floats]
+) -> Iterator[tuple[Needs, deque[Links]]]:
+    """Each slot's arrivals, with the links for as long as they may wait. Fills in `rates`."""
+    coming: deque[Links] = deque()
+    for slot in counted:
+        needs = needs_of(rules, requests_of(trace.arrivals(slot), slot, carried=False), slot)
+        while len(coming) <= needs.max_wait_slots.max(initial=0):
+            coming.append(trace.links(slot + len(coming)))
+            rates.append(coming[-1].rate_bps)
+        yield needs, coming
+        coming.popleft()
+
+
+def _runs_of(
+    needs: Needs, coming: deque[Links], terms: _Terms, grid: _Grid, column: int
+) -> tuple[Ints, np.ndarray, np.ndarray]:
+    """How many runs each request has, and their first and end cells."""
+    requests = len(needs.aircraft)
+    runs = _Runs(np.zeros(requests, np.int64), *np.zeros((3, requests, 0), np.int64))
+    for wait_slots, links in enumerate(coming):
+        most = runs.count.max(initial=0) + np.diff(links.start).max(initial=0)
+        if (missing := most - runs.resource.shape[1]) > 0:
+            wider = (np.pad(table, ((0, 0), (0, 2 * missing))) for table in runs[1:])
+            runs = _Runs(runs.count, *wider)
+        _add_slot(runs, needs, links, terms, grid, wait_slots, column + wait_slots)
+    made = np.arange(runs.resource.shape[1]) < runs.count[:, None]
+    return runs.count, runs.first_cell[made].astype(np.int32), runs.end_cell[made].astype(np.int32)
+
+
+@njit(cache=True, nogil=True)
+def _add_slot(
+    runs: _Runs,
+    needs: Needs,
+    links: Links,
+    terms: _Terms,
+    grid: _Grid,
+    wait_slots: int,
+    column: int,
+) -> None:
+    """Add the cells that each request could use after waiting so long."""
+    for request, aircraft in enumerate(needs.aircraft):
+        size_bytes = needs.wire_bytes[request]
+        parkable = size_bytes <= terms.buffer_bytes[aircraft]
+        if wait_slots > (needs.max_wait_slots[request] if parkable else 0):
+            continue
+        left_s = needs.deadline_s[request] - needs.spent_s[request] - wait_slots * terms.slot_s
+        for link in range(links.start[aircraft], links.start[aircraft + 1]):
+            resource = links.resource[link]
+            if not (links.up[link] and terms.allowed[needs.service[request], resource]):
+                continue
+            sending_s = min(left_s - links.delay_s[link], terms.max_queue_s[resource]) + ROUNDING
+            if size_bytes > sending_s * links.rate_bps[resource] / 8 + 1e-6:
+                continue
+            if grid.row[resource] == UNUSED:
+                grid.row[resource] = grid.rows[0]
+                grid.rows[0] += 1
+            cell = grid.row[resource] * grid.row_length + column
+            run = runs.count[request] - 1
+            while run >= 0 and runs.resource[request, run] != resource:
+                run -= 1
+            if run < 0 or runs.end_cell[request, run] < cell:
+                run = runs.count[request]
+                runs.count[request] += 1
+                runs.resource[request, run], runs.first_cell[request, run] = resource, cell
+            runs.end_cell[request, run] = cell + 1 + grid.spill_slots[resource]
+
+
+def _capacities(rules: Rules, grid: _Grid, rates: list[Floats]) -> tuple[Floats, Floats]:
+    """What each cell can send, and the most that its resource ever admits in one slot."""
+    used = np.flatnonzero(grid.row != UNUSED)
+    used = used[np.argsort(grid.row[used])]
+    bytes_per_s = np.zeros((len(used), grid.row_length))
+    for column, rate_bps in enumerate(rates):
+        bytes_per_s[:, column] = rate_bps[used] / 8
+    fastest = bytes_per_s.max(axis=1, keepdims=True)
+    # A queue filled at one rate may drain at another, so it is granted its best rate throughout.
+    capacity_bytes = np.where(
+        grid.spill_slots[used, None] > 0,
+        fastest * rules.network.slot_s + 1e-6,
+        whole_bytes(bytes_per_s * rules.network.slot_s),
+    )
+    scale_bytes = np.maximum(fastest[:, 0] * rules.max_queue_s[used], 1.0)
+    return capacity_bytes.ravel(), scale_bytes.repeat(grid.row_length)
