@@ -58,7 +58,8 @@ class Nodes:
         raise InputError(f"scenario {scenario.name}: fleet: give `files`, `placed` or `generated`")
 
     def _read_flights(self, scenario: Scenario) -> list[Flight]:
-        between, airborne, spans = scenario.fleet.between, [], []
+        airborne: list[Flight] = []
+        between, spans = scenario.fleet.between, []
         for path in scenario.fleet.files:
             read, skipped = read_flights(path)
             spans += [

@@ -26,6 +26,7 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
 
 def _keys_at(place: Place, kind: Any = Scenario) -> list[str]:
     """The keys that are allowed at a place in the file."""
+    fields: dict[str, Any]
     if isinstance(kind, type) and issubclass(kind, BaseModel):
         fields = {name: field.annotation for name, field in kind.model_fields.items()}
     elif dataclasses.is_dataclass(kind):
@@ -62,7 +63,8 @@ def _reference_faults(scenario: Scenario) -> Iterator[tuple[Place, str]]:
         used.append((("bearers", name), "constellation", [bearer.constellation], sky))
         if bearer.max_queue_s and bearer.max_queue_s < scenario.slot_s:
             yield ("bearers", name, "max_queue_s"), "it must be at least one slot"
-    for section, rows in (("links", scenario.links), ("events", scenario.events)):
+    for section in ("links", "events"):
+        rows = getattr(scenario, section)
         used += [((section, at), "bearer", [row.bearer], bearers) for at, row in enumerate(rows)]
     if scenario.cutout:
         used.append((("cutout", "bearers"), "bearer", scenario.cutout.bearers or (), bearers))

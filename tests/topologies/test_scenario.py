@@ -48,6 +48,7 @@ def test_keys_may_have_any_case_and_pasted_spaces(tmp_path):
         ("functions: {f: {kind: command}}", "`command` goes with"),
         ("events: [{from_s: 2, until_s: 1}]", "until_s must come after"),
         ("events: [{aircraft: ac11}]", "did you mean 'ac1'"),
+        ("start: 9999-12-31T23:59:59-10:00", "line 3: start: the year must be"),
         ("warmup_slots: 150", "leaves none of the 150 slots"),
         ("fleet: {files: [absent.csv]}", "absent.csv: No such file"),
     ],

@@ -47,7 +47,8 @@ def _from_tle(name: str, first: str, second: str) -> Satellite:
 def _read_tle(text: str) -> Read:
     numbered = enumerate(text.replace("\xa0", " ").split("\n"), 1)
     lines = [(number, line.strip()) for number, line in numbered if line.strip()]
-    satellites, skipped, name, at = [], [], "", 0
+    satellites: list[Satellite] = []
+    skipped, name, at = [], "", 0
     while at < len(lines):
         number, line = lines[at]
         following = lines[at + 1][1] if at + 1 < len(lines) else ""

@@ -72,14 +72,18 @@ class Row:
         most: float = math.inf,
         default: float | None = None,
     ) -> float:
-        if default is not None and self.text(column).lower() in ("", "nan", "null", "none", "na"):
+        text = self.text(column)
+        if default is not None and text.lower() in ("", "nan", "null", "none", "na"):
             return default
-        text = self.required(column)
+        if not text:
+            raise ValueError(f"{column} is empty")
         try:
             value = self._table.number(text)
         except ValueError:
             raise ValueError(f"{column} is {text!r:.40}, which is not a number") from None
-        if not (least <= value <= most and math.isfinite(value)):
+        if not math.isfinite(value):
+            raise ValueError(f"{column} is {text:.40}, which is not a finite number")
+        if not least <= value <= most:
             raise ValueError(f"{column} is {text:.40}, outside {least:g} to {most:g}")
         return value
 
@@ -99,7 +103,6 @@ class Table:
     def __init__(self, path: Path, text: str, separator: str, header_line: int) -> None:
         self.path = path
         self._separator = separator
-        self._text = text
         lines = text.split("\n", header_line)
         reader = csv.reader(io.StringIO(lines[-1]), delimiter=separator, skipinitialspace=True)
         self._header = header = next(reader)
