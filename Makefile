@@ -1,6 +1,7 @@
 # Every target installs what it lacks, and says so first. See docs/install.md.
 
 export PATH := $(CURDIR)/.venv/bin:$(PATH):/usr/sbin:/sbin
+unexport PYTHONDONTWRITEBYTECODE # The tests start Python hundreds of times.
 NEEDS_ROOT := network or docker
 
 .PHONY: help setup demo test test-plain test-root test-os-ken lint venv venv-dev test-tools
@@ -13,6 +14,7 @@ help:
 	@echo "make lint    check style, types and import directions"
 
 setup: venv .venv/.compiled
+	@echo "Set up: the commands are in .venv/bin"
 
 venv:
 	@scripts/system-packages.sh python network

@@ -21,6 +21,7 @@ PACKAGES = {
     "iproute2": ("tc", "iproute2"),
     "nftables": ("nft", "nftables"),
     "ethtool": ("ethtool", "ethtool"),
+    "net-tools": ("ifconfig", "net-tools"),
 }
 # A licence that is limited in size refuses a model of more than 2,000 variables.
 GUROBI_TRIAL = """
