@@ -1,7 +1,7 @@
 """A typed client of the controller's REST API.
 
 with Client() as client:
-    request = client.submit("AC1", "CPDLC", 120)
+    request = client.submit("ac1", "cpdlc", 120)
     print(request.action, request.bearer)
 """
 

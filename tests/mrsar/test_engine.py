@@ -1,0 +1,156 @@
+"""The rolling engine, on a small busy world."""
+
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mrsar.engine import Engine
+from mrsar.engine.active import needs_of, requests_of
+from mrsar.engine.forecast import Prospect
+from mrsar.engine.lookahead import demand_of, expected_demand, look_ahead
+from mrsar.engine.rules import Rules
+from mrsar.lifecycle import FINAL, LEGAL, IllegalChange, State, advance
+from mrsar.policies import make_policy
+from mrsar.problem import Action
+from sagin.slotfile import read_slot
+from topologies.scenario import load_scenario
+from topologies.world import World
+
+SLOTS = 12
+
+
+def busy_world(seed, **engine):
+    scenario = load_scenario("congestion", seed=seed, load=3.0)
+    paper = {"priority": False, "keep_deadlines": False, "forecast": "oracle"}
+    return World(scenario.changed(engine=dataclasses.replace(scenario.engine, **paper | engine)))
+
+
+def play(world, slots=SLOTS, policy="mrsar", change=lambda arrivals: arrivals):
+    engine = Engine(world.network, world.scenario.engine, make_policy(policy), world)
+    steps = range(slots)
+    return engine, [engine.step(t, change(world.arrivals(t)), world.links(t)) for t in steps]
+
+
+worlds = st.builds(
+    busy_world,
+    st.integers(0, 10**6),
+    priority=st.booleans(),
+    keep_deadlines=st.booleans(),
+    forecast=st.sampled_from(["oracle", "measured"]),
+)
+
+
+def test_no_state_follows_a_final_one_and_only_parked_requests_are_dropped():
+    for state in FINAL:
+        with pytest.raises(IllegalChange):
+            advance(state, State.PARKED)
+    assert [state for state in LEGAL if State.DROPPED in LEGAL[state]] == [State.PARKED]
+
+
+def test_the_look_ahead_equals_the_papers_equations():
+    world = busy_world(1)
+    rules, slot_s = Rules(world.network, world.scenario.engine), world.network.slot_s
+    requests = requests_of(world.arrivals(3), 3, carried=False)
+    needs, random = needs_of(rules, requests, 3), np.random.default_rng(0)
+    demand_bytes, future = demand_of(rules, needs), [world.planned(3 + step) for step in (1, 2, 3)]
+    prospects = [Prospect(k, random.random(len(k.up)), k.rate_bps[:, None] / 8) for k in future]
+    nothing_queued = np.zeros((len(future[0].rate_bps), 1))
+    chances = look_ahead(rules, needs, prospects, nothing_queued, demand_bytes)
+    for r, (aircraft, size) in enumerate(zip(requests.aircraft, requests.size_bytes, strict=True)):
+        unserved, total, weighted_s = 1.0, 0.0, 0.0
+        for step, prospect in enumerate(prospects, 1):
+            links, pairs = prospect.links, [(0.0, 0.0)]
+            demand = expected_demand(demand_bytes, prospect, rules.allowed, rules.tier)[:, 0]
+            for row in range(links.start[aircraft], links.start[aircraft + 1]):
+                j = links.resource[row]
+                capacity = links.rate_bps[j] / 8 * rules.max_queue_s[j]
+                delay_s = step * slot_s + 8 * size / links.rate_bps[j] + links.delay_s[row]
+                possible = delay_s <= requests.deadline_s[r] and size <= capacity
+                if possible and rules.allowed[requests.service[r], j]:
+                    phi = prospect.availability[row] * min(1, capacity / demand[j])
+                    pairs.append((phi, -delay_s))
+            p, minus_delay_s = max(pairs)
+            total, weighted_s = total + p * unserved, weighted_s - p * unserved * minus_delay_s
+            unserved *= 1 - p
+        assert chances.probability[r] == pytest.approx(total)
+        assert chances.delay_s[r] * total == pytest.approx(weighted_s)
+    assert 0 < chances.probability.mean() < 1
+
+
+@settings(max_examples=10)
+@given(worlds)
+def test_what_an_explanation_says_of_each_link_is_true(world):
+    engine, outcomes = play(world)
+    network, outcome, links = world.network, outcomes[-1], world.links(SLOTS - 1)
+    names = [network.resource_name(at) for at in range(len(links.rate_bps))]
+    wire_bytes = world.scenario.engine.wire_bytes(outcome.size_bytes)
+    for row in np.flatnonzero(outcome.action <= Action.TEMP)[::3]:
+        own = slice(*links.start[outcome.aircraft[row] :][:2])
+        up = dict(zip(links.resource[own].tolist(), links.up[own], strict=True))
+        for candidate in engine.explain(int(outcome.key[row]))["slots"][-1]["candidates"]:
+            status, name = candidate["status"], candidate["resource"]
+            resource = names.index(name) if name in names else None
+            assert (status == "out_of_reach") == (resource not in up)
+            assert (status == "used") == (resource == outcome.resource[row])
+            if status == "down":
+                assert not up[resource]
+            if status == "wrong_service":
+                assert name.split("/")[1] not in network.services[outcome.service[row]].bearers
+            if status == "full" and not world.scenario.engine.keep_deadlines:
+                left_bytes = outcome.capacity_bytes[resource] - outcome.admitted_bytes[resource]
+                assert wire_bytes[row] > left_bytes
+            if status == "full":
+                assert outcome.size_bytes[row] > candidate["room_bytes"]
+
+
+def test_a_suggested_size_really_is_admitted_on_replay():
+    checked = 0
+    for seed in range(6):
+        world = busy_world(seed, temp=False, keep_deadlines=seed % 2 == 1, priority=seed > 3)
+        engine, outcomes = play(world, slots=4)
+        for key in outcomes[-1].key[outcomes[-1].action == Action.REJECT].tolist():
+            if size := (engine.explain(key)["would_fit"] or {}).get("size_bytes"):
+
+                def resized(new, key=key, size=size):
+                    return new._replace(size_bytes=np.where(new.key == key, size, new.size_bytes))
+
+                replayed = play(world, slots=4, change=resized)[1][-1]
+                assert replayed.action[replayed.key == key] == Action.NOW
+                checked += 1
+    assert checked > 10
+
+
+@settings(max_examples=6)
+@given(world=worlds, policy=st.sampled_from(["mrsar", "priced", "fcfs"]))
+def test_an_exported_slot_replays_to_the_same_decisions(tmp_path_factory, world, policy):
+    engine, outcomes = play(world, policy=policy)
+    path = tmp_path_factory.mktemp("slot") / "slot.json"
+    path.write_text(json.dumps(engine.export_slot(SLOTS - 1)))
+    slot = read_slot(path)
+    action, resource, _ = make_policy(slot.policy, slot.settings)(slot.problem)
+    served = action == Action.NOW
+    assert (action == outcomes[-1].action).all()
+    assert [slot.resource_names[at] for at in resource[served]] == [
+        world.network.resource_name(at) for at in outcomes[-1].resource[served]
+    ]
+
+
+def test_the_record_is_bounded():
+    engine, _ = play(busy_world(1, record_slots=3))
+    kept = [slot for slot in range(SLOTS) if engine.export_slot(slot)]
+    assert kept == [SLOTS - 3, SLOTS - 2, SLOTS - 1]
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6))
+def test_with_deadlines_kept_the_last_byte_of_each_admitted_request_is_in_time(seed):
+    world = busy_world(seed, keep_deadlines=True, priority=True)
+    deadlines_s = np.array([service.deadline_s for service in world.network.services])
+    for outcome in play(world)[1]:
+        served = outcome.action == Action.NOW
+        assert (outcome.delivered_delay_s <= deadlines_s[outcome.service] + 1e-9)[served].all()
+        assert (outcome.admitted_bytes <= outcome.capacity_bytes).all()
