@@ -22,8 +22,10 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+from emulation.system import deepen
+
 ALL_PROTOCOLS = 3
-_FORCE_RECEIVE_BUFFER, _SOL_PACKET, _IGNORE_OUTGOING = 33, 263, 23
+_SOL_PACKET, _IGNORE_OUTGOING = 263, 23
 _MPLS, _PROBE = b"\x88\x47", b"\x88\xb5"
 SPARE_BYTES = 8192
 
@@ -36,7 +38,7 @@ def queue_of(frame: bytes) -> int:
 
 def open_port(interface: str) -> socket.socket:
     port = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-    port.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, 4 << 20)
+    deepen(port)
     port.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
     port.bind((interface, ALL_PROTOCOLS))
     port.setblocking(False)

@@ -1,8 +1,9 @@
 """An Open vSwitch of our own, apart from any that the machine runs."""
 
 import resource
+import socket
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
@@ -46,6 +47,17 @@ class PrivateOvs(ExitStack):
         daemon = system.Daemon(command, self._folder / f"{program}.log", self.environment)
         self.callback(daemon.kill)
         return daemon
+
+    def deepen_buffers(self) -> None:
+        """Give the userspace switch's ports room for bursts, where the kernel lets us.
+
+        It leaves their sockets at the machine's default, which holds under a hundred frames, and
+        loses the rest whenever it is kept from the CPU for a moment.
+        """
+        for port in system.sockets_of(self.switch_daemon.process.pid):
+            with port, suppress(OSError):
+                if port.family == socket.AF_PACKET:
+                    system.deepen(port)
 
     def run(self, *command: object) -> str:
         return system.run(*command, environment=self.environment)

@@ -8,7 +8,7 @@ import socket
 import struct
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mrsar.errors import SaginError
@@ -16,6 +16,7 @@ from mrsar.errors import SaginError
 PATH = os.environ.get("PATH", "") + ":/usr/local/sbin:/usr/sbin:/sbin"
 STOP_S = 5.0
 _CLONE_NEWNET = 0x4000_0000
+_FORCE_RECEIVE_BUFFER, _PIDFD_GETFD = 33, 438
 _GET_FLAGS, _SET_FLAGS, _UP = 0x8913, 0x8914, 1
 _FLAGS = struct.Struct("16sH22x")
 
@@ -47,6 +48,21 @@ def namespace(pid: int | None) -> Iterator[None]:
             yield
         finally:
             _call_libc("setns", home.fileno(), _CLONE_NEWNET)
+
+
+def deepen(receiver: socket.socket) -> None:
+    """Enlarge a receive buffer beyond the machine's limit, which needs root."""
+    receiver.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, 8 << 20)
+
+
+def sockets_of(pid: int) -> Iterator[socket.socket]:
+    """Copies of another process's sockets. There are none where `pidfd_getfd` is not allowed."""
+    with suppress(OSError), open(os.pidfd_open(pid), "rb", 0) as process:  # noqa: PTH123
+        for entry in Path(f"/proc/{pid}/fd").iterdir():
+            if entry.is_socket():
+                copy = ctypes.CDLL(None).syscall(_PIDFD_GETFD, process.fileno(), int(entry.name), 0)
+                if copy >= 0:
+                    yield socket.socket(fileno=copy)
 
 
 def set_interface(handle: socket.socket, name: str, up: bool) -> None:

@@ -135,6 +135,7 @@ class Testbed(contextlib.ExitStack):
         self.ovs = self.enter_context(PrivateOvs(self.folder / "ovs", *flags))
         setLogLevel("warning")
         self.net = network.start_network(world, self.topo, self.ovs, self.datapath, self)
+        self.ovs.deepen_buffers()
         netem = options.links == "netem" or (options.links == "auto" and media.has_netem())
         kind = media.KernelMedium if netem else media.ProcessMedium
         self.medium = kind(world, self.topo, self.net["air"].pid, self.folder, self)

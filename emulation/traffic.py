@@ -12,6 +12,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 from urllib.parse import quote
 
+from emulation import system
 from emulation.network import MANAGEMENT_IP
 from emulation.testbed import API_PORT, Testbed
 from emulation.topology import host_name
@@ -21,7 +22,6 @@ from topologies import wiring
 DATA_PORT = 9000
 FIRST_PORT, PORTS = 10_000, 20_000
 UNREACHABLE_S = 60.0
-_FORCE_RECEIVE_BUFFER = 33
 
 
 @dataclass(eq=False)
@@ -77,7 +77,7 @@ class Traffic(contextlib.ExitStack):
         self.transfers: list[Transfer] = []
         self.stray_packets = 0
         receiver = self.enter_context(testbed.socket("server"))
-        receiver.setsockopt(socket.SOL_SOCKET, _FORCE_RECEIVE_BUFFER, 16 << 20)
+        system.deepen(receiver)
         receiver.bind(("", DATA_PORT))
         receiver.settimeout(0.1)
         receiving = threading.Thread(target=self._receive, args=(receiver,), daemon=True)

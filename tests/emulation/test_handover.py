@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from emulation import system
 from tests.emulation.bed import bed_for, iperf, open_stream, report_of, require_mininet, serve
 from tests.support import wait_until
 from topologies import wiring
@@ -35,7 +36,8 @@ def test_tcp_both_ways_and_udp_survive_three_handovers(tmp_path):
     with bed_for(tmp_path, links=links, bearers=bearers) as bed:
         web = (
             "-c",
-            "import http.server as h, socket; socket.getfqdn = str; h.test(h.SimpleHTTPRequestHandler, bind='0.0.0.0')",
+            "import http.server as h, socket; socket.getfqdn = str; "
+            "h.test(h.SimpleHTTPRequestHandler, bind='0.0.0.0')",
         )
         serve(bed, 8000, "env", "-C", tmp_path, sys.executable, *web)
         bed.play()
@@ -61,7 +63,7 @@ def test_tcp_both_ways_and_udp_survive_three_handovers(tmp_path):
             url,
         )
         with bed.socket("server") as receiver, bed.socket("h1") as sender:
-            receiver.setsockopt(1, 33, 8 << 20)  # SO_RCVBUFFORCE: it is read only at the end.
+            system.deepen(receiver)  # It is read only at the end.
             receiver.bind(("", 7000))
             receiver.settimeout(10)
             numbers = range(RUN_S * DATAGRAMS_PER_S)

@@ -5,7 +5,7 @@ import socket
 import subprocess
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 
@@ -152,11 +152,11 @@ def arriving(bed, traffic, port, datagrams):
             sender.sendto(bytes(1400), (wiring.SERVER_IP, port))
         later = send(traffic)
         wait_until(lambda: later.intact)
-        for count in range(datagrams + 1):
-            try:
-                receiver.recv(2000)
-            except BlockingIOError:
-                return count
+        count = 0
+        with suppress(BlockingIOError):
+            while receiver.recv(2000):
+                count += 1
+        return count
 
 
 def test_a_flow_that_sends_far_more_than_it_asked_for_is_held_to_its_share(bed, traffic):
