@@ -122,7 +122,8 @@ class Decider:
             reparked.sort(key=lambda record: record.key)
             verdicts = [record.verdict for record in reparked]
             first = np.array([(each.slot or 0) - each.waited_slots for each in verdicts], np.int64)
-            arrivals = arrivals_of(reparked, first * self._slot_s, [True] * len(reparked))
+            seen_s = first.astype(np.float64) * self._slot_s
+            arrivals = arrivals_of(reparked, seen_s, [True] * len(reparked))
             self._engine.restore(arrivals, first)
 
     def _step(

@@ -5,10 +5,10 @@ import sys
 import time
 
 from eventlet import patcher
-from mrsar.policies.settings import PolicySettings
 
 from controller.policy_worker import Channel
 from mrsar.errors import InputError, SaginError
+from mrsar.policies.settings import PolicySettings
 from mrsar.problem import Decisions, SlotProblem
 
 # The policy is called from a real thread, where green sockets do not work.
@@ -24,6 +24,7 @@ class IsolatedPolicy:
         self._name = name
         self._settings = settings
         self._budget_s = budget_s
+        self._asked_s: float | None = None  # set while an answer is owed
         self._start()
         try:
             refusal = self._channel.receive(START_S)
@@ -45,7 +46,7 @@ class IsolatedPolicy:
         self._channel = Channel(ours)
         self._channel.send((self._name, self._settings), START_S)
         self._started_s = time.monotonic()
-        self._asked_s: float | None = self._started_s  # set while an answer is owed
+        self._asked_s = self._started_s
 
     def revive(self) -> None:
         """Replace a process that has died or hangs. Call it from the event loop."""

@@ -1,4 +1,6 @@
-"""The three kinds of array. Keeping to them compiles each kernel once."""
+"""The three kinds of array, to which we keep so that each kernel compiles once, and tables."""
+
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,14 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
+
+Table = TypeVar("Table", bound=tuple)  # a named tuple of arrays of one length
+
+
+def rows_of(table: Table, chosen: Bools | Ints) -> Table:
+    return type(table)(*(column[chosen] for column in table))
+
+
+def stacked(first: Table, second: Table) -> Table:
+    columns: Any = map(np.concatenate, zip(first, second, strict=True))
+    return type(first)(*columns)

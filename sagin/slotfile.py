@@ -19,6 +19,7 @@ from mrsar.errors import InputError
 from mrsar.policies.settings import PolicySettings
 from mrsar.problem import SlotProblem
 from mrsar.slotjson import FORMAT
+from topologies.readers.text import printable
 
 MAX_FILE_BYTES = 500_000_000  # after unpacking
 
@@ -156,11 +157,6 @@ def _place(document: dict[str, Any], path: Sequence[str | int]) -> str:
     if len(path) > 2 and path[0] == "requests" and "id" in document["requests"][path[1]]:
         return f"{place} (id {reprlib.repr(document['requests'][path[1]]['id'])})"
     return place
-
-
-def printable(name: str) -> str:
-    """A name from a file, quoted if it holds characters that a terminal would act on."""
-    return name if name.isprintable() else repr(name)
 
 
 def _cause(error: Mapping[str, Any]) -> str:

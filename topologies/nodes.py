@@ -1,6 +1,9 @@
 """The aircraft, satellites and gateways of a scenario, gathered from its files and generators."""
 
 from datetime import UTC, datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +11,34 @@ from mrsar.errors import InputError
 from topologies import flights, geodesy
 from topologies.flights import Fleet, Flight
 from topologies.orbits import Orbits, Satellite, walker_star
-from topologies.readers.flights import read_flights
+from topologies.readers.flights import flights_in
 from topologies.readers.names import plain_name
 from topologies.readers.orbits import read_orbits
-from topologies.readers.text import Skipped, skipped_warning
-from topologies.schema import Scenario
+from topologies.readers.text import Skipped, read_text, skipped_warning
+from topologies.schema import Box, Scenario
 
 LONGEST_FLIGHT_S = 14 * 3600  # A longer entry in a list is probably two flights run together.
+
+
+class _Found(NamedTuple):
+    airborne: list[Flight]
+    skipped: list[Skipped]
+    span_s: list[float]  # the first and last instants of its dated flights, if it has any
+
+
+@lru_cache(maxsize=8)  # A study builds hundreds of worlds from the same files.
+def _flights_at(path: Path, text: str, unix_s: float, between: tuple[Box, Box] | None) -> _Found:
+    read, skipped = flights_in(path, text)
+    airborne = []
+    for flight in (each for each in read if each.airborne(unix_s)):
+        if not (flight.listed and between):
+            airborne.append(flight)
+        elif flight.joins(*between) and flight.duration_s > LONGEST_FLIGHT_S:
+            skipped.append(Skipped(flight.name, "it lasts over 14 hours, which is doubtful"))
+        elif flight.joins(*between):
+            airborne.append(flight)
+    times_s = [flight.points[at].time_s for flight in read if not flight.daily for at in (0, -1)]
+    return _Found(airborne, skipped, [min(times_s), max(times_s)] if times_s else [])
 
 
 class Nodes:
@@ -59,26 +83,13 @@ class Nodes:
 
     def _read_flights(self, scenario: Scenario) -> list[Flight]:
         airborne: list[Flight] = []
-        between, spans = scenario.fleet.between, []
+        spans: list[float] = []
         for path in scenario.fleet.files:
-            read, skipped = read_flights(path)
-            spans += [
-                flight.points[at].time_s for flight in read if not flight.daily for at in (0, -1)
-            ]
-            before = len(airborne)
-            for flight in read:
-                if not flight.airborne(self.start_s):
-                    continue
-                if flight.listed and between and not flight.joins(*between):
-                    continue
-                if flight.listed and between and flight.duration_s > LONGEST_FLIGHT_S:
-                    skipped.append(
-                        Skipped(flight.name, "it lasts over 14 hours, which is doubtful")
-                    )
-                else:
-                    airborne.append(flight)
-            self.warnings += skipped_warning(path, skipped)
-            if len(airborne) == before:
+            found = _flights_at(path, read_text(path), self.start_s, scenario.fleet.between)
+            airborne += found.airborne
+            spans += found.span_s
+            self.warnings += skipped_warning(path, found.skipped)
+            if not found.airborne:
                 self.warnings.append(f"{path}: none of its flights is airborne at the start")
         if not airborne:
             files = ", ".join(map(str, scenario.fleet.files))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsar.arrays import Bools, Floats, Ints
+from mrsar.arrays import Bools, Floats, Ints, rows_of, stacked
 from mrsar.engine.rules import Rules, max_wait_slots
 from mrsar.network import Arrivals
 
@@ -25,10 +25,10 @@ class Requests(NamedTuple):
     carried: Bools  # B(t), as against N(t)
 
     def rows(self, chosen: Bools | Ints) -> "Requests":
-        return Requests(*(column[chosen] for column in self))
+        return rows_of(self, chosen)
 
     def joined(self, others: "Requests") -> "Requests":
-        both = Requests(*map(np.concatenate, zip(self, others, strict=True)))
+        both = stacked(self, others)
         if np.all(both.key[1:] > both.key[:-1]):
             return both
         both = both.rows(np.argsort(both.key))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrsar.arrays import Bools, Ints
+from mrsar.arrays import Bools, Ints, rows_of
 from mrsar.engine.active import Needs
 from mrsar.engine.candidates import any_for_each, pairs_of
 from mrsar.engine.queues import Queues, lane_rates
@@ -37,9 +37,7 @@ def reasons_for(rules: Rules, situation: Situation, answer: Answer) -> tuple[Int
     has_wide, contended = has(wide), has(wide & candidates.in_time)
     limit_bytes = np.zeros(count, np.int64)
     if len(suspects := np.flatnonzero(~served & ~parked & ~has_wide)):
-        limit_bytes[suspects] = _limits(
-            rules, situation, Needs(*(each[suspects] for each in needs))
-        )
+        limit_bytes[suspects] = _limits(rules, situation, rows_of(needs, suspects))
 
     link_bytes, buffer_bytes = left_bytes(problem, decisions)
     owner = np.repeat(np.arange(count), np.diff(problem.now_start))

@@ -72,7 +72,7 @@ class Outlook(NamedTuple):
         """The availability of each present link, slot after slot.
 
         φ is conditional on not having been served yet. A request that waits for a link that is
-        down is still waiting only if the link stayed down, so its chance is always that of recovery.
+        down is still waiting only if the link stayed down, so its chance is that of recovery.
         """
         while self.history is None:
             yield None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsar.arrays import Floats, Ints
+from mrsar.arrays import Floats, Ints, rows_of
 from mrsar.engine.causes import reasons_for
 from mrsar.engine.queues import Promises, Queues
 from mrsar.engine.rules import Rules
@@ -86,5 +86,5 @@ def conclude(rules: Rules, situation: Situation, answer: Answer) -> tuple[Outcom
         overtaken_s=(overtaking_bytes / their_rate)[overtaken],
         report=decisions.report,
     )
-    can_be_overtaken = Promises(*(column[lane > 0] for column in promised))
+    can_be_overtaken = rows_of(promised, lane > 0)
     return outcome, queues.admitting(admitted_bytes, can_be_overtaken)

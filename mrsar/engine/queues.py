@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrsar.arrays import Floats, Ints
+from mrsar.arrays import Floats, Ints, rows_of, stacked
 from mrsar.engine.rules import Rules
 
 # Foreign traffic shares the last lane. The lanes ahead of it shun a resource that it fills, since
@@ -65,7 +65,7 @@ class Queues(NamedTuple):
         return Queues(
             np.maximum(self.backlog_bytes - own_bytes, 0.0),
             self.recent_bytes,
-            Promises(*(column[promises.left_bytes > 0] for column in promises)),
+            rows_of(promises, promises.left_bytes > 0),
         )
 
     def overtaking_bytes(self, admitted_bytes: Floats) -> Floats:
@@ -81,7 +81,7 @@ class Queues(NamedTuple):
         return Queues(
             self.backlog_bytes + admitted_bytes,
             self.recent_bytes + (admitted_bytes - self.recent_bytes) / RECENT_SLOTS,
-            Promises(*map(np.concatenate, zip(earlier, promised, strict=True))),
+            stacked(earlier, promised),
         )
 
     def supply(self, rules: Rules, bytes_per_s: Floats) -> Supply:

@@ -70,7 +70,7 @@ class Engine:
     def warm(self) -> None:
         """Compile or load every kernel, the policy's too, so that no slot has to."""
         name, settings = _recipe(self.policy)
-        # A fresh policy, so that this one learns nothing. A user's own is never run on made-up data.
+        # A fresh policy, so that this one learns nothing. A user's own never sees made-up data.
         policy = (
             make_policy(name, settings) if name in BUILT_IN and settings else make_policy("mrsar")
         )
@@ -87,7 +87,7 @@ class Engine:
         busy_bps: Floats | None = None,
         stop: Bools | None = None,
     ) -> Outcome:
-        """Decide one slot. If this raises, nothing has changed, and the slot can be tried again.
+        """Decide one slot. If this raises, nothing has changed, and it can be tried again.
 
         `links` is the present as known, and `busy_bps` the foreign traffic on each resource.
         """
@@ -114,7 +114,7 @@ class Engine:
         self._parked = self._parked.rows(~np.isin(self._parked.key, keys))
 
     def restore(self, arrivals: Arrivals, first_slot: Ints) -> None:
-        """Park these again. Their ages count up to the start of the slot that first decided each."""
+        """Park these again. Each age runs to the start of the slot that first decided it."""
         others = self._parked.rows(~np.isin(self._parked.key, arrivals.key))
         self._parked = others.joined(requests_of(arrivals, first_slot, carried=True))
 

@@ -55,7 +55,7 @@ class _Trial:
         if self._admits(size_bytes=most):
             return most
         found = next((each for each in (left, 1) if each and self._admits(size_bytes=each)), None)
-        # A policy may prefer a smaller request to one that it did admit, so look above what is left.
+        # A policy may prefer a smaller request to one that it admitted, so look above what is left.
         for _ in range(SEARCH_STEPS):
             if found is None or (middle := math.isqrt(found * most)) == found:
                 break

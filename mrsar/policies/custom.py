@@ -1,12 +1,12 @@
 """A user's own policy, named as `package.module:name`."""
 
 import importlib
-import inspect
 import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +23,8 @@ class CustomPolicy(TieredPolicy):
     def __init__(self, name: str, settings: PolicySettings) -> None:
         super().__init__(name, settings)
         with _users_code(InputError, f"cannot load policy {name!r}"):
-            found = _find(name)
-            self._policy: Policy = found() if inspect.isclass(found) else found
+            found: Any = _find(name)
+            self._policy: Policy = found() if isinstance(found, type) else found
         if not callable(self._policy):
             raise InputError(f"policy {name!r} is neither a function nor a class with __call__")
 
@@ -74,7 +74,7 @@ def _place(error: BaseException) -> str:
 
 def _private_copy(problem: SlotProblem) -> SlotProblem:
     """A policy may count down `capacity_bytes` in place; the checker must see the original."""
-    arrays = {
+    arrays: dict[str, Any] = {
         name: value.copy()
         for name, value in problem._asdict().items()
         if isinstance(value, np.ndarray) and name != "stop"

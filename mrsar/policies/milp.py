@@ -56,7 +56,7 @@ def success_programme(options: Options) -> Programme:
     column = np.tile(np.arange(len(option)), 2)
     rows = sparse.csr_array((entries, (row, column)), shape=(len(limit), len(option)))
     used = np.flatnonzero(np.diff(rows.indptr))  # Empty rows would count against Gurobi's licence.
-    return Programme(options.success[option], rows[used], limit[used])
+    return Programme(options.success[option], rows[used], limit[used].astype(np.float64))
 
 
 class Milp(TieredPolicy):
@@ -125,7 +125,7 @@ class _Search:
             self._programme = self._programme._replace(gain=gain)
             spent_s = self._spent_s()
             self._maximise(spent_s + share * (time_limit_s - spent_s), gap)
-            reached = gain @ self._as_variables(self.best)
+            reached = float(gain @ self._as_variables(self.best))
             self._programme = self._programme.with_row(-gain, LAYER_SLACK - reached)
 
     def _maximise(self, until_s: float, gap: float) -> None:

@@ -62,12 +62,10 @@ def list_options(problem: SlotProblem) -> Options:
     """The table for `problem`. Success is counted in units of `weight_unit`."""
     eligible = temp_eligible(problem)
     start = problem.now_start + np.concatenate(([0], np.cumsum(eligible + 1)))
-    options = Options(
-        start,
-        *(np.empty(start[-1], np.int64) for _ in range(4)),
-        *(np.empty(start[-1]) for _ in range(3)),
-        np.concatenate((problem.capacity_bytes, problem.buffer_bytes, [_UNLIMITED])),
-    )
+    request, action, pool, size_bytes = np.empty((4, start[-1]), np.int64)
+    success, delay, risk = np.empty((3, start[-1]))
+    pool_bytes = np.concatenate((problem.capacity_bytes, problem.buffer_bytes, [_UNLIMITED]))
+    options = Options(start, request, action, pool, size_bytes, success, delay, risk, pool_bytes)
     worth = problem.weight / weight_unit(problem)
     _fill(options, problem, eligible, residence_urgency(problem), worth)
     return options

@@ -63,9 +63,8 @@ def refine(near: Neighbourhood, max_moves: int, stop: Bools) -> Ints:
     Returns the moves, one a row, as the options taken; the first is NONE unless it is an Exchange.
     """
     pools = len(near.options.capacity_bytes) - 1  # nothing gains by moving into the last
-    remembered = _Remembered(
-        np.zeros(pools), *(np.full(pools, NONE) for _ in range(3)), np.ones(pools, np.bool_)
-    )
+    low, high, searched_at = np.full((3, pools), NONE)
+    remembered = _Remembered(np.zeros(pools), low, high, searched_at, np.ones(pools, np.bool_))
     return np.array(_improve(near, remembered, max_moves, stop), np.int64).reshape(-1, 2)
 
 

@@ -195,9 +195,11 @@ def measure(args: argparse.Namespace) -> list[dict[str, Any]]:
         watcher.start()
         pids = {"controller": controller.pid, "ovs": switches.switch_daemon.process.pid}
         before, cpu_s = http.get("/v1/status").json(), {k: usage.cpu_s(v) for k, v in pids.items()}
+        began_s = time.monotonic()
         offered = _offer(http, bodies, controller.pid)
+        elapsed_s = time.monotonic() - began_s
         after = http.get("/v1/status").json()
-        cores = {f"{k}_cores": (usage.cpu_s(v) - cpu_s[k]) / args.seconds for k, v in pids.items()}
+        cores = {f"{k}_cores": (usage.cpu_s(v) - cpu_s[k]) / elapsed_s for k, v in pids.items()}
         rules = sum(switches.ofctl("dump-flows", dpid).count("cookie=") for dpid in dpids)
     slots = after["slots"] - before["slots"]
     slot_ms = [report["slot_ms"] for report in watcher.reports if report["slot"] <= after["slot"]]

@@ -46,7 +46,7 @@ class _Terms(NamedTuple):
 class _Runs(NamedTuple):
     """Runs of cells in the making, for the requests of one slot."""
 
-    count: Ints  # for each request
+    made: Ints  # for each request: how many
     resource: Ints  # the rest: for each request and run
     first_cell: Ints
     end_cell: Ints
@@ -99,13 +99,13 @@ def _runs_of(
     requests = len(needs.aircraft)
     runs = _Runs(np.zeros(requests, np.int64), *np.zeros((3, requests, 0), np.int64))
     for wait_slots, links in enumerate(coming):
-        most = runs.count.max(initial=0) + np.diff(links.start).max(initial=0)
+        most = runs.made.max(initial=0) + np.diff(links.start).max(initial=0)
         if (missing := most - runs.resource.shape[1]) > 0:
             wider = (np.pad(table, ((0, 0), (0, 2 * missing))) for table in runs[1:])
-            runs = _Runs(runs.count, *wider)
+            runs = _Runs(runs.made, *wider)
         _add_slot(runs, needs, links, terms, grid, wait_slots, column + wait_slots)
-    made = np.arange(runs.resource.shape[1]) < runs.count[:, None]
-    return runs.count, runs.first_cell[made].astype(np.int32), runs.end_cell[made].astype(np.int32)
+    made = np.arange(runs.resource.shape[1]) < runs.made[:, None]
+    return runs.made, runs.first_cell[made].astype(np.int32), runs.end_cell[made].astype(np.int32)
 
 
 @njit(cache=True, nogil=True)
@@ -136,12 +136,12 @@ def _add_slot(
                 grid.row[resource] = grid.rows[0]
                 grid.rows[0] += 1
             cell = grid.row[resource] * grid.row_length + column
-            run = runs.count[request] - 1
+            run = runs.made[request] - 1
             while run >= 0 and runs.resource[request, run] != resource:
                 run -= 1
             if run < 0 or runs.end_cell[request, run] < cell:
-                run = runs.count[request]
-                runs.count[request] += 1
+                run = runs.made[request]
+                runs.made[request] += 1
                 runs.resource[request, run], runs.first_cell[request, run] = resource, cell
             runs.end_cell[request, run] = cell + 1 + grid.spill_slots[resource]
 

@@ -66,7 +66,7 @@ def bound(choices: Choices, price: Floats) -> float:
 
 @njit(cache=True, nogil=True, inline="always")
 def _best_cell(choices: Choices, market: Market, request: int) -> int:
-    best, lowest = UNPLACED, market.top_level[request]
+    best, lowest = np.int64(UNPLACED), market.top_level[request]
     half_size = choices.size_bytes[request] / 2
     level = market.level
     for run in range(choices.start[request], choices.start[request + 1]):
@@ -78,7 +78,7 @@ def _best_cell(choices: Choices, market: Market, request: int) -> int:
             if level[cell] < to_beat:
                 best, to_beat = np.int64(cell), level[cell]
         lowest = to_beat + own_push
-    return best
+    return int(best)
 
 
 @njit(cache=True, nogil=True)

@@ -3,6 +3,7 @@
 import argparse
 
 from sagin.client import DEFAULT_URL, Client, Request, Stream
+from topologies.readers.text import printable
 
 
 def add_client_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,11 +15,6 @@ def add_client_arguments(parser: argparse.ArgumentParser) -> None:
 
 def client_from(args: argparse.Namespace) -> Client:
     return Client(args.url)
-
-
-def printable(text: str) -> str:
-    """Other people's text, without characters that a terminal would obey."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
 def describe(verdict: Request | Stream) -> str:

@@ -10,12 +10,13 @@ from tqdm import tqdm
 
 from mrsar.errors import InputError, SaginError
 from sagin.client import Client
-from sagin.commands._client import add_client_arguments, client_from, printable
+from sagin.commands._client import add_client_arguments, client_from
 from sagin.transfer import wire
 from sagin.transfer.sender import MIN_PART_BYTES, FailedPart, Route, Sender, Sent, source_address
+from topologies.readers.text import printable
 from topologies.wiring import SERVER_IP
 
-DEFAULT_SERVICE = "Web"
+DEFAULT_SERVICE = "web"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -41,7 +41,8 @@ def _print(summary: dict[str, Any]) -> None:
         print(f"{name:14}{row['requests']:10,}", *(f"{_percent(row[key]):>9}" for key in ratios))
     print(
         f"\ndelay {_percent(summary['normalized_delay'])} of the deadline, "
-        f"TEMP {_percent(summary['temp_utilization'])} full, fairness {summary['fairness'] or 0:.4f}"
+        f"TEMP {_percent(summary['temp_utilization'])} full, "
+        f"fairness {summary['fairness'] or 0:.4f}"
     )
     print(
         "{0:,.0f} requests active; a slot takes {p50:.1f} ms (p99 {p99:.1f})".format(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -16,7 +16,7 @@ from sagin.study.series import Look, looks
 
 PANEL_INCHES = (5.2, 3.9)
 GROUP_WIDTH = 0.8  # the share of the space between two x values that their bars fill
-_STYLE = {
+_STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
@@ -166,7 +166,7 @@ def save(figure: Figure, folder: Path) -> None:
     with mpl.rc_context(_STYLE):
         width, height = PANEL_INCHES
         canvas = Canvas((width * len(figure.panels) + 1.4, height), layout="constrained")
-        entries = {}
+        entries: dict[str, Any] = {}
         row = canvas.subplots(1, len(figure.panels), squeeze=False)[0]
         for axes, panel in zip(row, figure.panels, strict=True):
             axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
@@ -175,6 +175,7 @@ def save(figure: Figure, folder: Path) -> None:
             handles, labels = axes.get_legend_handles_labels()
             entries.update(zip(labels, handles, strict=True))
         if entries:
-            canvas.legend(entries.values(), entries, loc="outside right center", handlelength=3)
+            handles, labels = list(entries.values()), list(entries)
+            canvas.legend(handles, labels, loc="outside right center", handlelength=3)
         canvas.savefig(folder / f"{figure.name}.png", dpi=150)
         canvas.savefig(folder / f"{figure.name}.pdf", metadata={"CreationDate": None})

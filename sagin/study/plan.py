@@ -111,7 +111,7 @@ class Plan:
         """What a reader must know about how the runs were made."""
         preset, whole, small = self._preset, self.whole, self.for_milp
         notes = [
-            f"Scenario {whole.name}: {whole.slots} slots, of which {whole.warmup_slots} are warm-up. "
+            f"Scenario {whole.name}: {whole.slots} slots, {whole.warmup_slots} of warm-up. "
             f"Seeds {whole.seed} to {whole.seed + preset.seeds - 1}; bars are 95% intervals.",
             f"The MILP has {preset.milp_seconds:g} s for each slot.",
         ]

@@ -27,13 +27,15 @@ def milp_notes(samples: Sequence[Sample]) -> list[str]:
         return []
 
     def listed(key: str) -> str:
-        return "; ".join(dict.fromkeys(each[key] for each in notes if key in each))
+        return "; ".join(
+            dict.fromkeys(text for each in notes if key in each for text in each[key].split("; "))
+        )
 
     reached = sum(each["j1"] for each in notes) / max(1e-9, sum(each["lp_bound"] for each in notes))
     text = (
         f"MILP solver: {listed('solver')}. Warm start: {listed('warm_start')}. It timed out in "
-        f"{statistics.fmean(each['timed_out_ratio'] for each in notes):.0%} of slots. Its proven gap "
-        f"averaged {statistics.fmean(each['mean_gap'] for each in notes):.3%}, and its J1 was "
+        f"{statistics.fmean(each['timed_out_ratio'] for each in notes):.0%} of slots. Its mean "
+        f"proven gap was {statistics.fmean(each['mean_gap'] for each in notes):.3%}, and J1 was "
         f"{1 - reached:.3%} under the LP bound."
     )
     return [text, *filter(None, [listed("notice")])]

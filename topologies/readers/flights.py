@@ -8,7 +8,7 @@ from topologies.flights import DAY_S, Flight, Point, airport, flying_time_s
 from topologies.readers import tracks
 from topologies.readers.kml import read_kml
 from topologies.readers.tables import Row, Table
-from topologies.readers.text import nothing_read, read_text
+from topologies.readers.text import nothing_read
 from topologies.readers.tracks import NAME, Read
 
 _DAY_LIST = {"time1", "time2", "lon1", "lat1", "lon2", "lat2"}
@@ -111,7 +111,7 @@ FORMATS = (
 )
 
 
-def read_flights(path: Path) -> Read:
-    if (read := parse_flights(path, read_text(path))) is None:
+def flights_in(path: Path, text: str) -> Read:
+    if (read := parse_flights(path, text)) is None:
         raise InputError(f"{path}: no flight found; expected {FORMATS}")
     return read
