@@ -3,6 +3,7 @@
 export PATH := $(CURDIR)/.venv/bin:$(PATH):/usr/sbin:/sbin
 unexport PYTHONDONTWRITEBYTECODE # The tests start Python hundreds of times.
 NEEDS_ROOT := network or docker
+unexport PYTHONDONTWRITEBYTECODE # Without bytecode, every start takes seconds longer.
 
 .PHONY: help setup demo test test-plain test-root test-os-ken lint venv venv-dev test-tools
 .NOTPARALLEL:
@@ -23,6 +24,7 @@ venv:
 .venv/.compiled: requirements/runtime.txt $(shell find mrsar topologies -name '*.py')
 	@echo "Compiling the Numba kernels, once"
 	@.venv/bin/python scripts/compile_kernels.py
+	@.venv/bin/python -m compileall -q controller emulation mrsar sagin topologies vnf_temp
 	@touch $@
 
 demo: setup

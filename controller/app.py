@@ -12,7 +12,7 @@ from typing import Any
 import eventlet
 
 from controller.config import Config
-from controller.framework import App, cfg, events, handler, ofp, take_over_web_apps
+from controller.framework import App, cfg, events, handle_at_once, handler, ofp, take_over_web_apps
 from controller.orchestrator import Orchestrator
 from controller.rest.server import serve
 from controller.southbound.dataplane import DataPlane
@@ -21,6 +21,15 @@ from mrsar.errors import InputError, SaginError
 log = logging.getLogger(__name__)
 
 CONNECTED = handler.MAIN_DISPATCHER
+MESSAGES = [
+    events.EventOFPBarrierReply,
+    events.EventOFPErrorMsg,
+    events.EventOFPFlowStatsReply,
+    events.EventOFPMeterConfigStatsReply,
+    events.EventOFPPacketIn,
+    events.EventOFPPortStatsReply,
+    events.EventOFPPortStatus,
+]
 
 
 def _check_openflow_listener() -> None:
@@ -80,6 +89,8 @@ class SaginController(App):
         super().start()
         for warning in self._orchestrator.world.warnings:
             log.warning(warning)
+        if self._plane:
+            handle_at_once(MESSAGES, self._plane.switches.receive)
         _tune_interpreter()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
@@ -105,19 +116,3 @@ class SaginController(App):
             self._plane.switches.connect(event.datapath)
         elif self._plane:
             self._plane.switches.disconnect(event.datapath)
-
-    @handler.set_ev_cls(
-        [
-            events.EventOFPBarrierReply,
-            events.EventOFPErrorMsg,
-            events.EventOFPFlowStatsReply,
-            events.EventOFPMeterConfigStatsReply,
-            events.EventOFPPacketIn,
-            events.EventOFPPortStatsReply,
-            events.EventOFPPortStatus,
-        ],
-        CONNECTED,
-    )
-    def _on_message(self, event: Any) -> None:
-        if self._plane:
-            self._plane.switches.receive(event.msg)

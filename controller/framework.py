@@ -2,6 +2,8 @@
 
 import importlib
 import importlib.util
+import logging
+from collections.abc import Callable
 from typing import Any
 
 NAME = "ryu" if importlib.util.find_spec("ryu") else "os_ken"
@@ -44,6 +46,23 @@ def take_over_web_apps() -> Any:
     _wsgi.start_service = lambda _manager: None
     contexts = app_manager.AppManager.get_instance().contexts.values()
     return next((each for each in contexts if isinstance(each, _wsgi.WSGIApplication)), None)
+
+
+def handle_at_once(kinds: list[Any], receive: Callable[[Any], None]) -> None:
+    """Pass these messages on from each switch's own reading thread. `receive` must not block.
+
+    An app's event queue would cost two thread switches for every barrier.
+    """
+
+    @handler.set_ev_handler(kinds, handler.MAIN_DISPATCHER)
+    def on_event(event: Any) -> None:
+        try:
+            receive(event.msg)
+        except Exception:  # It would otherwise end the connection.
+            logging.getLogger(__name__).exception("a switch's message could not be handled")
+
+    for kind in kinds:
+        app_manager.lookup_service_brick("ofp_event").register_handler(kind, on_event)
 
 
 def run_manager(arguments: list[str]) -> None:

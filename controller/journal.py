@@ -7,7 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.records import Ask, Flow, Record, StreamState, Verdict
+from pydantic_core import to_json
+
+from controller.records import ENDED, STATE_NAMES, Ask, Flow, Record, StreamState, Verdict
 from mrsar.errors import InputError, SaginError
 from mrsar.lifecycle import State
 
@@ -41,29 +43,54 @@ class Group(NamedTuple):
     @classmethod
     def of(cls, records: Sequence[Record], forgotten: list[int], meta: dict[str, Any]) -> "Group":
         return cls(
-            json.dumps([_encode(record) for record in records], separators=(",", ":")),
+            to_json([_encode(record) for record in records]).decode(),
             json.dumps(forgotten),
             {name: json.dumps(value) for name, value in meta.items()},
         )
 
 
 def _encode(record: Record) -> tuple[Any, ...]:
-    verdict = record.verdict
+    """Plain tuples, which serialise several times faster than named ones."""
+    ask, verdict = record.ask, record.verdict
     return (
-        *(record.key, record.id, record.aircraft, record.service, record.arrival_s),
-        *(record.meter, record.in_vnf, record.handovers),
-        *(record.ask, verdict.state.name, verdict[1:]),
+        record.key,
+        record.id,
+        record.aircraft,
+        record.service,
+        record.arrival_s,
+        record.meter,
+        record.in_vnf,
+        record.handovers,
+        (*ask[:5], ask.flow and ask.flow[:], ask.rate_bps),
+        STATE_NAMES[verdict.state],
+        verdict[1:],
     )
 
 
 def _decode(body: str) -> Record:
-    key, id_, aircraft, service, arrival_s, *held, asked, state, rest = json.loads(body)
+    key, id_, aircraft, service, arrival_s, meter, in_vnf, handovers, asked, state, rest = (
+        json.loads(body)
+    )
     ask = Ask(*asked)
     if ask.flow:
         ask = ask._replace(flow=Flow(*ask.flow))
-    verdict = Verdict(StreamState[state] if ask.rate_bps else State[state], *rest)
+    verdict = Verdict((StreamState if ask.rate_bps else State)[state.upper()], *rest)
     deadline_s = float(ask.deadline_s or 0)
-    return Record(key, id_, ask, aircraft, service, arrival_s, deadline_s, verdict, verdict, *held)
+    return Record(
+        key,
+        id_,
+        ask,
+        aircraft,
+        service,
+        arrival_s,
+        deadline_s,
+        verdict,
+        verdict,
+        meter,
+        in_vnf,
+        handovers,
+        verdict.state in ENDED,
+    )
 
 
 class Journal:

@@ -4,7 +4,17 @@ import secrets
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 
-from controller.records import Ask, Cause, Record, Refusal, StreamState, Verdict
+from controller.records import (
+    ENDED,
+    STATE_NAMES,
+    Ask,
+    Cause,
+    Flow,
+    Record,
+    Refusal,
+    StreamState,
+    Verdict,
+)
 from mrsar.lifecycle import State, advance
 from mrsar.network import Network
 from topologies import wiring
@@ -18,6 +28,30 @@ _NEW_REQUEST = Verdict(State.PENDING)
 _NEW_STREAM = Verdict(StreamState.PENDING)
 
 
+class _LiveFlows:
+    """One aircraft's. Most name both their ports, so a clash is found without a search."""
+
+    def __init__(self) -> None:
+        self.holders: dict[Flow, Record] = {}
+        self._inexact: set[Flow] = set()
+
+    def clash(self, flow: Flow) -> Record | None:
+        others = self._inexact if flow.is_exact else self.holders
+        if others and (other := next(filter(flow.overlaps, others), None)):
+            return self.holders[other]
+        return self.holders.get(flow)
+
+    def add(self, flow: Flow, record: Record) -> None:
+        self.holders[flow] = record
+        if not flow.is_exact:
+            self._inexact.add(flow)
+
+    def remove(self, flow: Flow, record: Record) -> None:
+        if self.holders.get(flow) is record:
+            del self.holders[flow]
+            self._inexact.discard(flow)
+
+
 class Ledger:
     """The records in memory. It has no I/O: the committer takes its changes to the journal."""
 
@@ -29,7 +63,7 @@ class Ledger:
         self._host_ips = [wiring.host_ip(index) for index in range(len(network.aircraft))]
         self._id_prefix = secrets.token_hex(3)
         self._finished: deque[Record] = deque()
-        self._flows: list[dict[int, Record]] = [{} for _ in network.aircraft]
+        self._flows = [_LiveFlows() for _ in network.aircraft]
         self.next_key = 1
         self.by_id: dict[str, Record] = {}  # in order of arrival
         self.by_key: dict[int, Record] = {}
@@ -83,10 +117,9 @@ class Ledger:
         deadline_s = ask.deadline_s or self._network.services[service].deadline_s
         flow = ask.flow
         if flow is not None:
-            flow = flow._replace(
-                src_ip=flow.src_ip or self._host_ips[aircraft],
-                dst_ip=flow.dst_ip or wiring.SERVER_IP,
-            )
+            protocol, src_ip, dst_ip, src_port, dst_port = flow
+            src_ip, dst_ip = src_ip or self._host_ips[aircraft], dst_ip or wiring.SERVER_IP
+            flow = Flow(protocol, src_ip, dst_ip, src_port, dst_port)
         id_ = ask.id or self._unused_id()
         ask = Ask(ask.aircraft, ask.service, ask.size_bytes, id_, deadline_s, flow, ask.rate_bps)
         if (earlier := self.by_id.get(id_)) is not None:
@@ -114,19 +147,19 @@ class Ledger:
         if ask.flow is None:
             raise Refusal(422, "flow", "a flow is required, because there is a data plane")
         live = self._flows[aircraft]
-        if len(live) >= MAX_FLOWS_PER_AIRCRAFT:
-            raise Refusal(429, "flow", f"the aircraft already has {len(live)} live flows")
-        for other in live.values():
-            if other.ask.flow and ask.flow.overlaps(other.ask.flow):
-                detail = f"the flow clashes with that of {other.id!r}; use another port"
-                raise Refusal(409, "flow", detail)
+        if len(live.holders) >= MAX_FLOWS_PER_AIRCRAFT:
+            raise Refusal(
+                429, "flow", f"the aircraft already has {MAX_FLOWS_PER_AIRCRAFT} live flows"
+            )
+        if live.clash(ask.flow):
+            raise Refusal(409, "flow", "the flow clashes with a live one; use another port")
 
     def _enter(self, record: Record) -> None:
         self.by_id[record.id] = self.by_key[record.key] = record
         if record.is_stream and not record.finished:
             self.streams[record.key] = record
-        if self._needs_flows and (record.meter or not record.finished):
-            self._flows[record.aircraft][record.key] = record
+        if self._needs_flows and record.ask.flow and (record.meter or not record.finished):
+            self._flows[record.aircraft].add(record.ask.flow, record)
 
     def reload(self, records: Iterable[Record], same_scenario: bool, now_s: float) -> None:
         """Take over the journal's records. Another scenario's cannot go on, so they fail."""
@@ -135,6 +168,7 @@ class Ledger:
             if not same_scenario and not record.finished:
                 state = StreamState.CLOSED if record.is_stream else State.FAILED
                 record.verdict = Verdict(state, Cause.SCENARIO_CHANGED.code)
+                record.finished = True
                 self.changed[record.key] = record
             elif not same_scenario and record.meter:
                 self.changed[record.key] = record
@@ -152,24 +186,26 @@ class Ledger:
                 self.pending.append(record)
 
     def live_flows(self, aircraft: int) -> list[Record]:
-        return list(self._flows[aircraft].values())
+        return list(self._flows[aircraft].holders.values())
 
     def free_flow(self, record: Record) -> None:
-        self._flows[record.aircraft].pop(record.key, None)
+        if record.ask.flow:
+            self._flows[record.aircraft].remove(record.ask.flow, record)
 
     def move(self, record: Record, verdict: Verdict, journal: bool = True) -> None:
         """Give a record a new verdict. It is reported once the journal has it."""
         before, after = record.verdict.state, verdict.state
-        record.handovers += before is after is StreamState.ACTIVE
         if isinstance(before, State) and isinstance(after, State):
             advance(before, after)
-        record.verdict = verdict
+        else:
+            record.handovers += before is after is StreamState.ACTIVE
+        record.verdict, record.finished = verdict, after in ENDED
         if journal:
             self.changed[record.key] = record
             self.on_change()
         if record.finished:
             if self.streams.pop(record.key, None) is None:
-                self.outcomes[after.name.lower()] += 1
+                self.outcomes[STATE_NAMES[after]] += 1
             self._finished.append(record)
 
     def trim(self) -> None:

@@ -10,9 +10,8 @@ import time
 from typing import Any
 
 from mrsar.checker import check
-from mrsar.policies import make_policy
-
 from mrsar.errors import SaginError
+from mrsar.policies import make_policy
 from mrsar.problem import Decisions
 
 _HEADER_BYTES = 8

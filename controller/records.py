@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from mrsar import reasons
@@ -29,6 +30,10 @@ class Flow(NamedTuple):
     src_port: int | None = None
     dst_port: int | None = None
 
+    @property
+    def is_exact(self) -> bool:
+        return self.src_port is not None and self.dst_port is not None
+
     def overlaps(self, other: "Flow") -> bool:
         """Whether one packet could belong to both. The addresses must be filled in."""
         return (
@@ -55,6 +60,10 @@ class StreamState(Enum):
     ACTIVE = "its rule is installed"
     WAITING = "refused in the latest slot, and asking again"
     CLOSED = "ended"
+
+
+ENDED = {*FINAL, StreamState.CLOSED}
+STATE_NAMES = {state: state.name.lower() for state in (*State, *StreamState)}
 
 
 class Cause(Enum):
@@ -91,16 +100,14 @@ class Verdict(NamedTuple):
     bearer: str | None = None
     limit_bytes: int = 0
 
-    def sentence(self) -> str:
-        name = self.reason.upper()
-        if name in Cause.__members__:
-            return Cause[name].value
-        return reasons.sentence(
-            reasons.Reason[name],
-            anchor=self.anchor,
-            bearer=self.bearer,
-            limit_bytes=self.limit_bytes,
-        )
+
+@lru_cache(maxsize=4096)
+def _sentence(reason: str, anchor: str | None, bearer: str | None, limit_bytes: int) -> str:
+    name = reason.upper()
+    if name in Cause.__members__:
+        return Cause[name].value
+    code = reasons.Reason[name]
+    return reasons.sentence(code, anchor=anchor, bearer=bearer, limit_bytes=limit_bytes)
 
 
 @dataclass(slots=True, eq=False)
@@ -119,6 +126,7 @@ class Record:
     meter: int = 0  # the meter of its rules; 0 while it has none
     in_vnf: bool = False  # its frames go through the VNF
     handovers: int = 0
+    finished: bool = False  # its verdict is final
 
     @property
     def is_stream(self) -> bool:
@@ -127,10 +135,6 @@ class Record:
     @property
     def due_s(self) -> float:
         return self.arrival_s + self.deadline_s
-
-    @property
-    def finished(self) -> bool:
-        return self.verdict.state in FINAL or self.verdict.state is StreamState.CLOSED
 
     @property
     def releasing(self) -> bool:
@@ -152,12 +156,14 @@ class Record:
         verdict, ask = self.shown, self.ask
         view = {
             "id": self.id,
-            "state": verdict.state.name.lower(),
+            "state": STATE_NAMES[verdict.state],
             "action": verdict.action,
             "anchor": verdict.anchor,
             "bearer": verdict.bearer,
             "reason": verdict.reason,
-            "detail": verdict.sentence(),
+            "detail": _sentence(
+                verdict.reason, verdict.anchor, verdict.bearer, verdict.limit_bytes
+            ),
             "aircraft": ask.aircraft,
             "service": ask.service,
             "deadline_s": self.deadline_s,

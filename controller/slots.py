@@ -7,9 +7,6 @@ from typing import Any
 
 import eventlet
 import numpy as np
-from mrsar.engine import Outcome
-from mrsar.reasons import Reason
-from topologies.world import World
 
 from controller.clock import Plan, SlotClock
 from controller.decider import Decider, arrivals_of
@@ -18,9 +15,12 @@ from controller.ledger import Ledger
 from controller.plane import Decision, Plane
 from controller.records import Ask, Cause, Record, SlotReport, StreamState, Verdict
 from mrsar.arrays import Ints
+from mrsar.engine import Outcome
 from mrsar.lifecycle import State
 from mrsar.network import Arrivals, Links, Network
 from mrsar.problem import Action
+from mrsar.reasons import Reason
+from topologies.world import World
 
 STALLED_S = 5.0
 COLLECT_EVERY_SLOTS = 1500

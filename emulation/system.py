@@ -7,13 +7,15 @@ import shutil
 import socket
 import struct
 import subprocess
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mrsar.errors import SaginError
 
-PATH = os.environ.get("PATH", "") + ":/usr/local/sbin:/usr/sbin:/sbin"
+# With our own commands, which `sudo` leaves out, and the system's, which a user's leaves out.
+PATH = f"{Path(sys.executable).parent}:{os.environ.get('PATH', '')}:/usr/local/sbin:/usr/sbin:/sbin"
 STOP_S = 5.0
 _CLONE_NEWNET = 0x4000_0000
 _FORCE_RECEIVE_BUFFER, _PIDFD_GETFD = 33, 438

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from mrsar.settings import EngineSettings
-from vnf_temp.client import VnfClient
 
 from controller.clock import Plan, SlotClock
 from controller.committer import Committer
@@ -25,8 +23,10 @@ from controller.southbound.switches import Receipt, Switch, Switches, is_up
 from mrsar.arrays import Floats, Ints
 from mrsar.lifecycle import State
 from mrsar.network import Links, Network
+from mrsar.settings import EngineSettings
 from topologies import wiring
 from topologies.wiring import Role
+from vnf_temp.client import VnfClient
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,6 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
-from mrsar.settings import EngineSettings
-
 from controller.plane import Decision, Plane, without_link
 from controller.records import Cause, Record, StreamState, Verdict
 from controller.southbound.leases import GROUND, Leases, dpid_of
@@ -17,6 +15,7 @@ from controller.southbound.rules import Rules, xid_of
 from controller.southbound.switches import Receipt, Switches, Then
 from controller.southbound.vnfs import Vnf
 from mrsar.lifecycle import State
+from mrsar.settings import EngineSettings
 
 # A release runs ahead of its bearer, so that the bearer never waits for it, but not so fast
 # that it overruns the switch.
@@ -112,7 +111,7 @@ class Installer:
             if switch := self._switches.connected(dpid):  # Otherwise reconciling will find them.
                 switch.write(data)
 
-    def _stage(self, record: Record, verdict: Verdict) -> bytearray | None:
+    def _stage(self, record: Record, verdict: Verdict) -> bytes | None:
         """The messages that a request's decision needs, if any."""
         state = record.verdict.state
         if state is State.DECIDED:

@@ -4,8 +4,6 @@ import heapq
 import math
 from collections import defaultdict
 
-from mrsar.settings import EngineSettings
-
 from controller.clock import SlotClock
 from controller.ledger import Ledger
 from controller.records import Record
@@ -13,6 +11,7 @@ from controller.southbound import messages
 from controller.southbound.rules import FIRST_METER, Kind, Rules, cookie, xid_of
 from controller.southbound.switches import Switch
 from mrsar.problem import NO_RESOURCE
+from mrsar.settings import EngineSettings
 from topologies import wiring
 from topologies.wiring import Role
 
@@ -24,11 +23,13 @@ SLACK_BYTES = {"udp": 128, "icmp": 128, "tcp": 2000}  # TCP also opens and close
 STREAM_BURST_S = 0.5
 GROUND = wiring.datapath_id(Role.GROUND)
 
+_MOST = 2**32 - 1
+_FIRST_AIRCRAFT = wiring.datapath_id(Role.AIRCRAFT)
 _OURS = set(Kind)
 
 
 def dpid_of(record: Record) -> int:
-    return wiring.datapath_id(Role.AIRCRAFT, record.aircraft)
+    return _FIRST_AIRCRAFT + record.aircraft
 
 
 class Leases:
@@ -50,9 +51,9 @@ class Leases:
         self._meters[record.aircraft].add(record.meter)
         self.count += 1
 
-    def open(self, record: Record, resource: int) -> bytearray:
+    def open(self, record: Record, resource: int) -> bytes:
         """The messages that let a record's flow out, or move it to another resource."""
-        data = bytearray()
+        data = b""
         if not record.meter:
             used, number = self._meters[record.aircraft], record.key
             while FIRST_METER + number % METERS in used:
@@ -62,7 +63,7 @@ class Leases:
             data = self._meter(record)
         return data + self._rules.flow(record, resource, self._timeout_s(record))
 
-    def release(self, record: Record, resource: int) -> bytearray:
+    def release(self, record: Record, resource: int) -> bytes:
         return self._rules.release(record, resource, self._timeout_s(record))
 
     def _timeout_s(self, record: Record) -> int:
@@ -71,7 +72,7 @@ class Leases:
         left_s = record.due_s + LINGER_S + BACKSTOP_S - self._clock.now()
         return min(max(1, math.ceil(left_s)), 0xFFFF)
 
-    def _meter(self, record: Record) -> bytearray:
+    def _meter(self, record: Record) -> bytes:
         """A request gets one bucketful and a trickle; a stream gets its rate."""
         ask, wire_bytes = record.ask, self._settings.wire_bytes
         if record.is_stream:
@@ -80,7 +81,7 @@ class Leases:
         else:
             slack_bytes = SLACK_BYTES[ask.flow.protocol] if ask.flow else 0
             rate_kbps, burst_bytes = 1, SLACK * wire_bytes(ask.size_bytes) + slack_bytes
-        rate, burst = (min(math.ceil(each), 2**32 - 1) for each in (rate_kbps, burst_bytes / 125))
+        rate, burst = min(math.ceil(rate_kbps), _MOST), min(math.ceil(burst_bytes / 125), _MOST)
         return messages.ADD_METER.fill(xid_of(record), record.meter, rate, burst)
 
     def close(self, record: Record) -> None:
@@ -113,7 +114,7 @@ class Leases:
     def reconcile(self, switch: Switch) -> bytes:
         """Bring a switch that has just connected into line, leaving live flows untouched."""
         role, index = wiring.switch_of(switch.dpid)
-        wanted: dict[int, bytes | bytearray] = {}
+        wanted: dict[int, bytes] = {}
         meters: dict[int, Record] = {}
         if role == Role.AIRCRAFT:
             meters = {each.meter: each for each in self._ledger.live_flows(index) if each.meter}
@@ -138,7 +139,7 @@ class Leases:
         # Adding a rule again replaces it in one step, so no packet misses it.
         return bytes(data) + b"".join(wanted.values()) + self._rules.fixed(role, index)
 
-    def _aircraft_rules(self, record: Record) -> dict[int, bytearray]:
+    def _aircraft_rules(self, record: Record) -> dict[int, bytes]:
         resource, timeout_s = record.verdict.resource, self._timeout_s(record)
         rules = {}
         if record.in_vnf or resource != NO_RESOURCE:
@@ -148,5 +149,5 @@ class Leases:
         return rules
 
 
-def _delete(number: int) -> bytearray:
+def _delete(number: int) -> bytes:
     return messages.DELETE_RULES.fill(0, number)

@@ -6,11 +6,12 @@ for every request are therefore serialised once, as a `Template`, and then only 
 
 import struct
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 from controller.framework import PROTOCOL, ofp, parser
 
-_XID = struct.Struct("!I")
+_XID_OFFSET = 4
 
 
 def serialise(message: Any, xid: int = 0) -> bytes:
@@ -23,26 +24,32 @@ class Template:
     """A message with holes. `build` takes an integer for each of the `struct` codes."""
 
     def __init__(self, build: Callable[..., Any], codes: str) -> None:
-        self._blank = serialise(build(*[0] * len(codes)))
-        self._holes: list[tuple[Callable[..., None], int, int]] = []
+        blank = serialise(build(*[0] * len(codes)))
+        holes = {_XID_OFFSET: ("I", 0)}  # by offset: the code, and which of `fill`'s arguments
         for index, code in enumerate(codes):
             field = struct.Struct("!" + code)
             mark = bytes(range(1, field.size + 1))
             values = [0] * len(codes)
             values[index] = int.from_bytes(mark)
             marked = serialise(build(*values))
-            if len(marked) != len(self._blank):
+            if len(marked) != len(blank):
                 raise ValueError(f"value {index} changes the length of the message")
             for offset in range(len(marked)):
-                if marked.startswith(mark, offset) and not self._blank[offset + field.size - 1]:
-                    self._holes.append((field.pack_into, offset, index))
+                if marked.startswith(mark, offset) and not blank[offset + field.size - 1]:
+                    holes[offset] = code, index + 1
+        # One `struct` packs it all: the fixed pieces, and between them the arguments.
+        layout, pieces, order, done = "!", [], [], 0
+        for offset, (code, argument) in sorted(holes.items()):
+            layout += f"{offset - done}s{code}"
+            order += [len(codes) + 1 + len(pieces), argument]
+            pieces.append(blank[done:offset])
+            done = offset + struct.calcsize("!" + code)
+        self._pack = struct.Struct(f"{layout}{len(blank) - done}s").pack
+        self._pieces = (*pieces, blank[done:])
+        self._arrange = itemgetter(*order, -1)
 
-    def fill(self, xid: int, *values: int) -> bytearray:
-        message = bytearray(self._blank)
-        _XID.pack_into(message, 4, xid)
-        for pack_into, offset, index in self._holes:
-            pack_into(message, offset, values[index])
-        return message
+    def fill(self, *xid_and_values: int) -> bytes:
+        return self._pack(*self._arrange(xid_and_values + self._pieces))
 
 
 def add_rule(cookie: int, match: dict[str, Any], instructions: list[Any], **fields: int) -> Any:

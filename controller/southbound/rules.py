@@ -7,7 +7,7 @@ each packet through its chain. Whatever no rule matches is dropped.
 
 import socket
 from enum import IntEnum
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 from controller.framework import ofp, parser
@@ -105,8 +105,8 @@ def flow_rule(
 
 
 @cache
-def flow_template(shape: Shape) -> Template:
-    return Template(partial(flow_rule, shape), "QHIIIIHH")
+def flow_template(*shape: Any) -> Template:
+    return Template(partial(flow_rule, Shape(*shape)), "QHIIIIHH")
 
 
 @cache
@@ -121,6 +121,11 @@ def _release_template(prefix: bytes, service: int, queue: int) -> Template:
     return Template(build, "QHII")
 
 
+@lru_cache(maxsize=4096)
+def _address(text: str) -> int:
+    return int.from_bytes(socket.inet_aton(text))
+
+
 def _flow_of(record: Record) -> Flow:
     if record.ask.flow is None:
         raise ValueError(f"{record.id} has no flow")
@@ -133,25 +138,26 @@ class Rules:
         self._queues = [service.queue for service in network.services]
         self.fixed_cookie = cookie(Kind.FIXED, fingerprint)
 
-    def flow(self, record: Record, resource: int, timeout_s: int) -> bytearray:
+    def flow(self, record: Record, resource: int, timeout_s: int) -> bytes:
         """From the host to the resource's port, or to the VNF if the record is kept there."""
         protocol, src_ip, dst_ip, src_port, dst_port = _flow_of(record)
-        kind = (protocol, src_port is None, dst_port is None)
+        any_src, any_dst, service = src_port is None, dst_port is None, record.service
+        shape: tuple[Any, ...]
         if record.in_vnf:
             mac = ticket_mac(record.key)
-            shape, target = Shape(*kind, mac[:2], 0, 0), int.from_bytes(mac[2:])
+            shape, target = (protocol, any_src, any_dst, mac[:2], 0, 0), int.from_bytes(mac[2:])
         else:
-            shape = Shape(*kind, None, record.service, self._queues[record.service])
+            shape = (protocol, any_src, any_dst, None, service, self._queues[service])
             target = wiring.link_port(resource)
-        return flow_template(shape).fill(
+        return flow_template(*shape).fill(
             xid_of(record),
             *(cookie(Kind.FLOW, record.key), timeout_s, record.meter, target),
-            int.from_bytes(socket.inet_aton(src_ip or "")),
-            int.from_bytes(socket.inet_aton(dst_ip or "")),
+            _address(src_ip),
+            _address(dst_ip),
             *(src_port or 0, dst_port or 0),
         )
 
-    def release(self, record: Record, resource: int, timeout_s: int) -> bytearray:
+    def release(self, record: Record, resource: int, timeout_s: int) -> bytes:
         """From the VNF to the resource's port. Later frames still pass the VNF, to keep order."""
         mac = ticket_mac(record.key)
         return _release_template(mac[:2], record.service, self._queues[record.service]).fill(

@@ -7,6 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+from eventlet.greenio import GreenSocket
+
 from controller.clock import SlotClock
 from controller.framework import ofp, parser
 from controller.southbound import messages
@@ -37,6 +39,11 @@ class Switch:
         self._owed: deque[tuple[int, float, Then]] = deque()
         self._refused: set[int] = set()
         self._barriers = 0
+        # The non-blocking socket inside the green one, unless there is TLS in between.
+        self._plain = datapath.socket.fd if isinstance(datapath.socket, GreenSocket) else None
+        datapath.socket.settimeout(
+            None
+        )  # Barriers find a silent switch, without a timer for each read.
         self.connected = True
         self.ready = False  # its tables have been reconciled
         self.round_trip_s = SILENT_S  # the quickest that a barrier has come back
@@ -52,8 +59,18 @@ class Switch:
             self._owed.append((xid, self._clock.now(), then))
         queue = self.datapath.send_q
         # `send` would block on a full queue, and stall every other aircraft with it.
-        if not self.connected or queue is None or queue.full() or not self.datapath.send(data):
+        if not self.connected or queue is None or queue.full():
             self.hang_up()
+        elif (rest := self._send_at_once(data)) and not self.datapath.send(rest):
+            self.hang_up()
+
+    def _send_at_once(self, data: bytes | bytearray) -> bytes | bytearray:
+        """Spare the sending thread its wake-up, if it is idle. Returns what is left for it."""
+        queue = self.datapath.send_q
+        if self._plain and queue.empty() and getattr(queue, "getters", None):
+            with contextlib.suppress(OSError):
+                return data[self._plain.send(data) :]
+        return data
 
     def on_barrier(self, xid: int) -> None:
         if self._owed and self._owed[0][0] == xid:

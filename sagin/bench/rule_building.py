@@ -11,7 +11,7 @@ REPEATS = 2000
 
 def main() -> None:
     shape, values = Shape("udp", False, False, None, 0, 0), (1, 5, 1024, 16, 1, 2, 1024, 9000)
-    template = flow_template(shape)
+    template = flow_template(*shape)
     ways = {
         "template_rule_us": lambda: template.fill(1, *values),
         "framework_rule_us": lambda: serialise(flow_rule(shape, *values), 1),

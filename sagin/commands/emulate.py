@@ -103,9 +103,7 @@ def run(args: argparse.Namespace) -> int:
         logging.warning(warning)
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, _interrupt)
-    # For the hosts' shells.
-    os.environ["SAGIN_URL"] = MANAGEMENT_URL
-    os.environ["PATH"] = f"{Path(sys.executable).parent}:{os.environ.get('PATH', '')}"
+    os.environ["SAGIN_URL"] = MANAGEMENT_URL  # for the hosts' shells
     with testbed:
         _say(
             f"ready: {len(testbed.world.network.aircraft)} aircraft, {len(testbed.topo.links_of)} "

@@ -26,6 +26,10 @@ DEMO = load_scenario("demo")
 TLE = (SAMPLES / "orbits.tle").read_text()
 
 
+def read_flights(path):
+    return flights_in(path, read_text(path))
+
+
 def content(path):
     """What the reader for a sample of this name makes of it. It must skip nothing."""
     if path.stem == "scenario":
@@ -40,7 +44,7 @@ def content(path):
         satellites, skipped = read_orbits(path)
         found = Orbits(satellites).earth_fixed(START_S).tolist()
     else:
-        flights, skipped = flights_in(path, read_text(path))
+        flights, skipped = read_flights(path)
         found = [flight._replace(name=flight.name.lower()) for flight in flights]
     assert not skipped
     return found
@@ -92,19 +96,19 @@ def place(flight, unix_s=START_S):
 
 @pytest.mark.parametrize("name", ["track.csv", "flightradar.csv", "track.kml"])
 def test_a_track_gives_its_own_point_in_metres(name):
-    (flight,), _ = flights_in(SAMPLES, read_text(SAMPLES / name))
+    (flight,), _ = read_flights(SAMPLES / name)
     assert place(flight) == pytest.approx([51.75, -30.5, 10_973], rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["timetable.csv", "daily.csv", "day-list.csv", "flight-list.csv"])
 def test_a_flight_known_by_its_ends_cruises_on_the_great_circle(name):
-    flights, _ = flights_in(SAMPLES, read_text(SAMPLES / name))
+    flights, _ = read_flights(SAMPLES / name)
     assert place(flights[0]) == pytest.approx([51.69, -44.3, 11_000], abs=0.02)
 
 
 @pytest.mark.parametrize("name", ["daily.csv", "day-list.csv"])
 def test_a_daily_flight_carries_on_past_midnight(name):
-    (_, overnight), _ = flights_in(SAMPLES, read_text(SAMPLES / name))
+    (_, overnight), _ = read_flights(SAMPLES / name)
     midnight_s = START_S + 9 * 3600
     airborne = [overnight.airborne(midnight_s + 3600 * hour) for hour in (-3, -1, 4, 6)]
     assert airborne == [False, True, True, False]
@@ -147,7 +151,7 @@ def test_a_doubtful_flight_file_is_refused_with_the_cause(tmp_path, text, messag
 def test_skipped_rows_are_reported_without_control_characters(tmp_path):
     extra = "XY100,-10,95,0,2026-04-27 17:00:00\n\x1b[2JZ,-10,50,0,2026-04-27 17:00:00\n"
     path = written(tmp_path, (SAMPLES / "track.csv").read_text() + extra)
-    (warning,) = skipped_warning(path, flights_in(path, read_text(path))[1])
+    (warning,) = skipped_warning(path, read_flights(path)[1])
     assert "skipped 2 (line 5: latitude is 95" in warning
     assert warning.isprintable()
 
