@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # usage: scripts/in-minimal-debian.sh [TARGET...]
 #
-# Runs make's targets (default: demo test) on HEAD, in a Debian root that has only apt, make, mount
-# and sudo, as an ordinary user. That shows whether an install step is missing. Needs mmdebstrap.
+# Runs make's targets (default: demo test) on HEAD, in a Debian root that has only the bare system
+# and make, as a user with sudo. That shows whether an install step is missing. Needs mmdebstrap.
 # $SUITE names the release (default bookworm); $SAGIN_TEST_DATA is lent to the tests.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -13,7 +13,7 @@ root=$(mktemp -d -p /var/tmp sagin-root.XXXXXX)
 trap 'rm -rf --one-file-system "$root"' EXIT
 chmod 755 "$root"
 echo "Making a minimal Debian ${SUITE:-bookworm} in $root"
-mmdebstrap --quiet --variant=apt --include=make,mount,sudo "${SUITE:-bookworm}" "$root"
+mmdebstrap --quiet --variant=apt --include=make,mount,passwd,sudo "${SUITE:-bookworm}" "$root"
 
 # The root reaches package sources the way this machine does, and starts no service.
 for path in /etc/{hosts,pip.conf,resolv.conf} /usr/local/share/ca-certificates; do
