@@ -58,11 +58,11 @@ def _tune_interpreter() -> None:
     # The engine and the journal run in real threads. With the default of 5 ms, each of their
     # many short waits for the GIL would last that long whenever the event loop is busy.
     sys.setswitchinterval(0.0002)
-    # Records hold no cycles, yet their turnover would set off full collections in mid-slot.
+    # Records hold no cycles, yet their turnover would set off long collections in mid-slot.
     # The slot loop runs those itself, between slots.
     gc.collect()
     gc.freeze()
-    gc.set_threshold(20_000, 10, 1_000_000)
+    gc.set_threshold(5_000, 1_000_000, 1_000_000)
 
 
 class SaginController(App):

@@ -30,7 +30,7 @@ from vnf_temp.client import VnfClient
 
 log = logging.getLogger(__name__)
 
-PINGS_PER_S = 100  # over all idle VNFs
+PINGS_PER_S = 50  # over all idle VNFs
 FASTEST_PING_S = 0.5
 RECONNECT_S = 15.0  # Open vSwitch waits up to 8 s between attempts.
 

@@ -59,9 +59,8 @@ class Switch:
             self._owed.append((xid, self._clock.now(), then))
         queue = self.datapath.send_q
         # `send` would block on a full queue, and stall every other aircraft with it.
-        if not self.connected or queue is None or queue.full():
-            self.hang_up()
-        elif (rest := self._send_at_once(data)) and not self.datapath.send(rest):
+        stuck = not self.connected or queue is None or queue.full()
+        if stuck or ((rest := self._send_at_once(data)) and not self.datapath.send(rest)):
             self.hang_up()
 
     def _send_at_once(self, data: bytes | bytearray) -> bytes | bytearray:
