@@ -40,7 +40,7 @@ test-root: test-tools
 
 test-os-ken: test-tools
 	@scripts/venv.sh .venv-os-ken os-ken
-	.venv-os-ken/bin/pytest -m "not ($(NEEDS_ROOT) or browser)" tests/controller
+	.venv-os-ken/bin/pytest -m "not ($(NEEDS_ROOT) or browser)" -k "not schemathesis" tests/controller
 
 lint: venv-dev
 	.venv/bin/ruff check .

@@ -12,7 +12,16 @@ from typing import Any
 import eventlet
 
 from controller.config import Config
-from controller.framework import App, cfg, events, handle_at_once, handler, ofp, take_over_web_apps
+from controller.framework import (
+    App,
+    cfg,
+    events,
+    handle_at_once,
+    handler,
+    hub,
+    ofp,
+    take_over_web_apps,
+)
 from controller.orchestrator import Orchestrator
 from controller.rest.server import serve
 from controller.southbound.dataplane import DataPlane
@@ -96,7 +105,7 @@ class SaginController(App):
             signal.signal(number, self._on_signal)
         self._orchestrator.start()
         eventlet.spawn(self._server.run)
-        return eventlet.spawn(self._run_until_signal)
+        return hub.spawn(self._run_until_signal)
 
     def _on_signal(self, *_: Any) -> None:
         self._signalled = True  # A handler can interrupt the hub itself, so it must not block.

@@ -19,6 +19,7 @@ _load("controller.controller")  # Registers the --ofp-* flags.
 cfg = _load("cfg")
 events = _load("controller.ofp_event")
 handler = _load("controller.handler")
+hub = _load("lib.hub")
 ofp = _load("ofproto.ofproto_v1_3")
 parser = _load("ofproto.ofproto_v1_3_parser")
 App: Any = app_manager.RyuApp if NAME == "ryu" else app_manager.OSKenApp

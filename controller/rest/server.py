@@ -110,7 +110,7 @@ def serve(orchestrator: Orchestrator, host: str, port: int, neighbour: Any = Non
     gate = Gate(read_tokens(Path(tokens), orchestrator.network) if tokens else None)
     tls = _tls_context(os.environ)
     try:
-        found = socket.getaddrinfo(host or "0.0.0.0", port, type=socket.SOCK_STREAM)
+        found = socket.getaddrinfo(host or "0.0.0.0", port, 0, socket.SOCK_STREAM)
         family, *_, address = min(found, key=lambda each: each[0])  # IPv4 where there are both
         if not ipaddress.ip_address(address[0]).is_loopback:
             if not gate.needs_tokens:

@@ -97,8 +97,8 @@ class Installer:
         removals = self.leases.removals
         for dpid, records in staged.items():
             # Removals go first, because a new request may take over a flow or a meter.
-            data = removals.pop(dpid, bytearray()) + additions[dpid]
-            barriers.write(dpid, data, partial(self._confirm, records))
+            batch = removals.pop(dpid, bytearray()) + additions[dpid]
+            barriers.write(dpid, batch, partial(self._confirm, records))
         self._send_removals()
         for record, verdict in streams:
             self._steer(record, verdict, barriers)

@@ -38,7 +38,8 @@ class Template:
                 if marked.startswith(mark, offset) and not blank[offset + field.size - 1]:
                     holes[offset] = code, index + 1
         # One `struct` packs it all: the fixed pieces, and between them the arguments.
-        layout, pieces, order, done = "!", [], [], 0
+        pieces: list[bytes] = []
+        layout, order, done = "!", [], 0
         for offset, (code, argument) in sorted(holes.items()):
             layout += f"{offset - done}s{code}"
             order += [len(codes) + 1 + len(pieces), argument]

@@ -162,9 +162,9 @@ def test_a_stream_stays_on_its_bearer_until_that_goes_down(rig):
     rig.wait_slots(3)
     assert rig.get(stream)["handovers"] == 0
     rig.set_link(0, rig.port_of(stream) - wiring.FIRST_RADIO_PORT, up=False)
-    wait_until(lambda: rig.get(stream)["handovers"] == 1)
+    wait_until(lambda: rig.get(stream)["bearer"] != stream["bearer"])
     moved = rig.get(stream)
-    assert moved["bearer"] != stream["bearer"]
+    assert moved["handovers"] == 1
     assert rig.exit_port(stream) == rig.port_of(moved)
     rig.set_links(0, up=False)
     rig.wait_for(stream, "waiting")
