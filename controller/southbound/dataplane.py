@@ -167,6 +167,9 @@ class DataPlane(Plane):
 
     def on_port(self, switch: Switch, port: int, up: bool) -> None:
         self._monitor.ports.set(switch.dpid, port, up)
+        role, aircraft = wiring.switch_of(switch.dpid)
+        if role == Role.AIRCRAFT and not up:
+            self._installer.link_died(aircraft, port - wiring.FIRST_RADIO_PORT)
 
     def on_counters(self, switch: Switch, ports: list[Any]) -> None:
         self._monitor.on_counters(switch, ports)

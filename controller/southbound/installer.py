@@ -184,6 +184,12 @@ class Installer:
         else:
             self.fail(record, Cause.LINK_LOST)
 
+    def link_died(self, aircraft: int, resource: int) -> None:
+        """Frames that were leaving by it are lost, even if it is back before the VNF is empty."""
+        for record in list(self.vnfs[aircraft].leaving) if self.vnfs else ():
+            if record.verdict.resource == resource:
+                self.fail(record, Cause.LINK_LOST)
+
     def repark(self, record: Record) -> None:
         """Its release did not begin, so the frames are still on board."""
         if not record.finished:

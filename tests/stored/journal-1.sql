@@ -1,0 +1,13 @@
+BEGIN TRANSACTION;
+CREATE TABLE meta (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+INSERT INTO "meta" VALUES('scenario','1070654421');
+INSERT INTO "meta" VALUES('origin','0');
+INSERT INTO "meta" VALUES('epoch','["", 0.0, 1777302000.0]');
+INSERT INTO "meta" VALUES('next_key','6');
+CREATE TABLE records (key INTEGER PRIMARY KEY, body TEXT NOT NULL);
+INSERT INTO "records" VALUES(1,'[1,"served",0,5,0.0006501480002043536,0,false,0,["ac1","web",1000,"served",3.0,["udp","10.1.0.1","10.0.0.1",null,9],0.0],"served",["served_now","NOW",1,0,1,"sat1","leo",0]]');
+INSERT INTO "records" VALUES(2,'[2,"rejected",0,5,0.0006501480002043536,0,false,0,["ac1","web",1000000000,"rejected",3.0,null,0.0],"rejected",["too_large","REJECT",1,0,-1,null,null,96550]]');
+INSERT INTO "records" VALUES(3,'[3,"stream",1,5,0.0006501480002043536,0,false,0,["ac2","web",0,"stream",3.0,null,10000.0],"active",["served_now","NOW",1,0,1,"sat1","leo",0]]');
+INSERT INTO "records" VALUES(5,'[5,"pending",1,1,0.10333551199983049,0,false,0,["ac2","cpdlc",120,"pending",8.0,null,0.0],"pending",["waiting_for_slot",null,null,0,-1,null,null,0]]');
+COMMIT;
+PRAGMA user_version = 1;
