@@ -6,7 +6,9 @@ NEEDS_ROOT := network or docker
 unexport PYTHONDONTWRITEBYTECODE # Without bytecode, every start takes seconds longer.
 
 .PHONY: help setup demo test test-plain test-root test-os-ken lint venv venv-dev test-tools
+ifeq ($(MAKELEVEL),0)
 .NOTPARALLEL:
+endif
 
 help:
 	@echo "make demo    run the whole system in Mininet; ARGS goes to 'sagin emulate'"
@@ -30,7 +32,10 @@ venv:
 demo: setup
 	@scripts/as-root.sh .venv/bin/sagin emulate $(ARGS)
 
-test: test-plain test-root test-os-ken
+# The network tests run alone, since they share the cores with a live system.
+test: test-tools
+	@$(MAKE) --no-print-directory --jobs=2 --output-sync=target test-plain test-os-ken
+	@$(MAKE) --no-print-directory test-root
 
 test-plain: test-tools
 	.venv/bin/pytest -m "not ($(NEEDS_ROOT))"

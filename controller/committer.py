@@ -80,8 +80,10 @@ class Committer:
                     return False
         news = []
         for record, verdict in zip(records, verdicts, strict=True):
-            if verdict is not record.reported and verdict.state is not State.DECIDED:
-                record.reported = verdict
+            # A verdict that a later decision has overtaken is not shown after that decision.
+            overtaken = verdict is not record.verdict and record.shown.state is State.DECIDED
+            if verdict is not record.shown and not overtaken:
+                record.shown = verdict
                 news.append(record)
         if news:
             self.committed.send()

@@ -174,7 +174,7 @@ class Ledger:
                 self.changed[record.key] = record
             elif record.verdict.state is State.DECIDED and not record.releasing:
                 # Nobody was told of that decision, so it is simply made again.
-                record.verdict = record.reported = _NEW_REQUEST
+                record.verdict = record.shown = _NEW_REQUEST
                 record.meter, record.in_vnf = 0, False
             served_lately = record.verdict.state is State.SERVED and now_s < record.due_s
             if record.finished and not (same_scenario and served_lately):
@@ -200,6 +200,8 @@ class Ledger:
         else:
             record.handovers += before is after is StreamState.ACTIVE
         record.verdict, record.finished = verdict, after in ENDED
+        if after is State.DECIDED:
+            record.shown = verdict
         if journal:
             self.changed[record.key] = record
             self.on_change()

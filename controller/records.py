@@ -63,6 +63,7 @@ class StreamState(Enum):
 
 
 ENDED = {*FINAL, StreamState.CLOSED}
+_UNANSWERED = {State.PENDING, State.DECIDED, StreamState.PENDING}
 STATE_NAMES = {state: state.name.lower() for state in (*State, *StreamState)}
 
 
@@ -122,7 +123,9 @@ class Record:
     arrival_s: float  # on the slot clock
     deadline_s: float
     verdict: Verdict
-    reported: Verdict  # the latest verdict in the journal, which a crash cannot take back
+    # What clients are told: a verdict in the journal, which a crash cannot take back, or DECIDED,
+    # which promises nothing.
+    shown: Verdict
     meter: int = 0  # the meter of its rules; 0 while it has none
     in_vnf: bool = False  # its frames go through the VNF
     handovers: int = 0
@@ -144,12 +147,7 @@ class Record:
     @property
     def answered(self) -> bool:
         """Whether its first verdict can be given."""
-        return self.reported.action is not None or (self.finished and self.reported is self.verdict)
-
-    @property
-    def shown(self) -> Verdict:
-        """What clients are told. DECIDED promises nothing, so it need not wait for the journal."""
-        return self.verdict if self.verdict.state is State.DECIDED else self.reported
+        return self.shown.state not in _UNANSWERED
 
     def view(self, dataplane: str) -> dict[str, Any]:
         """The object that the API returns."""

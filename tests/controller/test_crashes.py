@@ -56,7 +56,7 @@ class Crashes(RuleBasedStateMachine):
     def submit_again(self, data):
         id_ = data.draw(st.sampled_from(list(self.acknowledged)))
         record = self.controller.get(id_)
-        if record.reported is record.verdict:
+        if record.shown is record.verdict:
             assert self.controller.submit([self.acknowledged[id_][0]]) == [record]
 
     @precondition(lambda self: self.acknowledged)

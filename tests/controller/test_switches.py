@@ -124,6 +124,8 @@ def test_a_link_that_dies_between_decision_and_release_leaves_the_request_parked
     rig.set_links(0, up=True)
     rig.wait_for(request, "decided")
     rig.set_links(0, up=False)
+    links = {"url": "/v1/links", "params": {"aircraft": "one"}}
+    wait_until(lambda: not any(each["up"] for each in rig.http.get(**links).json()["links"]))
     rig.tap.let_go()
     assert rig.wait_for(request, "parked", "served", "failed")["reason"] == "release_put_off"
     rig.set_links(0, up=True)
