@@ -93,7 +93,7 @@ class Metrics:
             self._capacity.labels(bearer).inc(report.capacity_bytes[bearer])
 
     def _count_verdicts(self, records: list[Record]) -> None:
-        tally = Tally((record.ask.service, record.reported.state) for record in records)
+        tally = Tally((record.ask.service, record.shown.state) for record in records)
         for (service, state), count in tally.items():
             if state in FINAL:
                 self._ended.labels(service, state.name.lower()).inc(count)

@@ -132,7 +132,7 @@ class State:
         since_s, network = time.monotonic() - IN_USE_S, self._network
         groups = [records for at_s, records in self._lately if at_s >= since_s]
         used = {
-            (record.aircraft, record.reported.resource)
+            (record.aircraft, record.shown.resource)
             for records in (*groups, self._orchestrator.streams())
             for record in records
         }
