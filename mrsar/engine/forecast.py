@@ -8,7 +8,7 @@ from numba import njit
 
 from mrsar.arrays import Bools, Floats
 from mrsar.engine.learning import History, change_chances
-from mrsar.engine.matching import carried_over, rows_in
+from mrsar.engine.matching import ABSENT, carried_over, rows_in
 from mrsar.engine.queues import lane_rates
 from mrsar.engine.rules import Rules
 from mrsar.network import Links
@@ -60,30 +60,40 @@ class Outlook(NamedTuple):
         rate_share = np.ones(len(planned.rate_bps))
         np.divide(present.rate_bps, planned.rate_bps, out=rate_share, where=planned.rate_bps > 0)
         for links, learned in zip(self.future, self._learned(rules), strict=False):
-            rows = rows_in(links, present)
-            availability = rules.availability[links.resource]
-            if learned is not None:
-                availability = carried_over(learned, rows, availability)
-            delay_s = np.maximum(links.delay_s + carried_over(extra_s, rows, 0.0), 0.0)
+            delay_s, availability = _carry(links, present, extra_s, learned, rules.availability)
             rates = lane_rates(rules, links.rate_bps * rate_share, self.busy_bps)
-            yield Prospect(links._replace(delay_s=delay_s), availability * links.up, rates)
+            yield Prospect(links._replace(delay_s=delay_s), availability, rates)
 
-    def _learned(self, rules: Rules) -> Iterator[Floats | None]:
+    def _learned(self, rules: Rules) -> Iterator[Floats]:
         """The availability of each present link, slot after slot.
 
         φ is conditional on not having been served yet. A request that waits for a link that is
         down is still waiting only if the link stayed down, so its chance is that of recovery.
         """
-        while self.history is None:
-            yield None
-        fails, recovers = change_chances(rules, self.history)
         stated = rules.availability[self.present.resource]
+        while self.history is None:
+            yield stated
+        fails, recovers = change_chances(rules, self.history)
         as_planned = carried_over(self.planned.up, rows_in(self.present, self.planned), True)
         if_down = np.where(as_planned, recovers, stated)  # An announced outage ends as announced.
         if_up = np.ones(len(fails))
         while True:
             if_up = if_up * (1 - fails) + (1 - if_up) * recovers
             yield np.where(self.present.up, if_up, if_down)
+
+
+@njit(cache=True, nogil=True)
+def _carry(
+    links: Links, present: Links, extra_s: Floats, learned: Floats, stated: Floats
+) -> tuple[Floats, Floats]:
+    """The delay and availability of future links, from what is known of those in reach now."""
+    delay_s, availability = links.delay_s.copy(), np.zeros(len(links.up))
+    for row, known in enumerate(rows_in(links, present)):
+        if known != ABSENT:
+            delay_s[row] = max(delay_s[row] + extra_s[known], 0.0)
+        if links.up[row]:
+            availability[row] = stated[links.resource[row]] if known == ABSENT else learned[known]
+    return delay_s, availability
 
 
 @njit(cache=True, nogil=True)

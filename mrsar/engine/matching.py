@@ -27,12 +27,19 @@ def carried_over(values: np.ndarray, rows: Ints, otherwise: np.ndarray | float) 
     """`values[rows]`, with `otherwise` where a row is ABSENT."""
     padded = np.concatenate((values, np.zeros((1, *values.shape[1:]), values.dtype)))
     found = (rows != ABSENT).reshape(-1, *[1] * (values.ndim - 1))
-    return np.where(found, padded[rows], otherwise)
+    return np.where(found, padded.take(rows, axis=0), otherwise)
 
 
 def lasting_slots(links: Links, planned: list[Links]) -> Floats:
     """How many slots each link lasts, this one included; infinite if past all of `planned`."""
     slots = np.full(len(links.resource), np.inf)
     for step, later in reversed(list(enumerate(planned, start=1))):
-        slots[~carried_over(later.up, rows_in(links, later), False)] = step
+        _mark_ended(slots, links, later, step)
     return slots
+
+
+@njit(cache=True, nogil=True)
+def _mark_ended(slots: Floats, links: Links, later: Links, step: int) -> None:
+    for row, other in enumerate(rows_in(links, later)):
+        if other == ABSENT or not later.up[other]:
+            slots[row] = step

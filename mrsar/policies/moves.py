@@ -30,7 +30,14 @@ class Neighbourhood(NamedTuple):
     # Pool `p` lists the entries `first_entry[p]` up to `first_entry[p + 1]`, smallest first.
     first_entry: Ints
     entry_option: Ints
+    # What a sweep reads of each entry, kept side by side: following `entry_option` misses the cache.
     entry_bytes: Ints
+    entry_request: Ints
+    entry_utility: Floats
+    entry_parting: Floats  # the least that its request loses by giving it up for any other option
+    # For each request, of the option that it has now. `refine` keeps them true.
+    held_utility: Floats
+    held_pool: Ints
     # Scratch for one sweep: the entrants that come from each pool, as a chain from the largest.
     last_from: Ints
     next_smaller: Ints
@@ -55,7 +62,18 @@ def current(near: Neighbourhood, option: int) -> int:
 @inner_kernel
 def loss(near: Neighbourhood, option: int) -> float:
     """-Ψ of moving one request to `option`."""
-    return near.utility[current(near, option)] - near.utility[option]
+    return near.held_utility[near.options.request[option]] - near.utility[option]
+
+
+@inner_kernel
+def entry_loss(near: Neighbourhood, entry: int) -> float:
+    return near.held_utility[near.entry_request[entry]] - near.entry_utility[entry]
+
+
+@inner_kernel
+def home(near: Neighbourhood, entry: int) -> int:
+    """The pool that this entry's request is in now."""
+    return near.held_pool[near.entry_request[entry]]
 
 
 @inner_kernel
@@ -95,8 +113,8 @@ def best_single(near: Neighbourhood, pool: int) -> Move:
     too_large = first_larger(near, pool, near.solution.room_bytes[pool])
     for entry in range(near.first_entry[pool], too_large):
         option = near.entry_option[entry]
-        move = (loss(near, option), NONE, option)
-        if move < best:
+        move = (entry_loss(near, entry), NONE, option)
+        if move[0] <= best[0] and move < best:
             before, after = near.options.action[current(near, option)], near.options.action[option]
             if (near.rescue and is_rescue(before, after)) or (
                 near.rebind and is_rebind(before, after)
@@ -125,20 +143,19 @@ def best_exchange(near: Neighbourhood, pool: int, best: Move) -> Move:
     entrant = (np.inf, NONE, NONE)
     for held in range(near.first_entry[pool], end):
         holder = near.entry_option[held]
-        if current(near, holder) != holder:
+        if near.solution.taken[near.entry_request[held]] != holder:
             continue
         while entry < end and near.entry_bytes[entry] <= room_bytes + near.entry_bytes[held]:
-            option = near.entry_option[entry]
-            origin = near.options.pool[current(near, option)]
+            origin = home(near, entry)
             if origin != pool:
-                entrant = better(entrant, (loss(near, option), NONE, option))
+                entrant = better(entrant, (entry_loss(near, entry), NONE, near.entry_option[entry]))
                 near.next_smaller[entry] = near.last_from[origin]
                 near.last_from[origin] = entry
             entry += 1
-        if entrant[2] != NONE:
+        if entrant[0] + near.entry_parting[held] <= best[0]:
             best = _best_departure(near, holder, entrant[2], best)
     for seen in range(first, entry):
-        near.last_from[near.options.pool[current(near, near.entry_option[seen])]] = NONE
+        near.last_from[home(near, seen)] = NONE
     return best
 
 

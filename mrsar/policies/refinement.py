@@ -11,7 +11,7 @@ import numpy as np
 
 from mrsar.arrays import Bools, Floats, Ints
 from mrsar.policies.kernels import inner_kernel, kernel
-from mrsar.policies.moves import NONE, Move, Neighbourhood, best_move_into, current, first_larger
+from mrsar.policies.moves import NONE, Move, Neighbourhood, best_move_into, first_larger, home
 from mrsar.policies.options import Options, Solution, index_by_pool
 from mrsar.policies.settings import PolicySettings
 
@@ -42,13 +42,19 @@ def neighbourhood(
 ) -> Neighbourhood:
     """Index the moves of `solution`. `by_size` lists all options, smallest first."""
     first_entry, entry_option = index_by_pool(options, by_size)
+    utility = utilities(options, settings)
     return Neighbourhood(
         options,
         solution,
-        utilities(options, settings),
+        utility,
         first_entry,
         entry_option,
         entry_bytes=options.size_bytes[entry_option],
+        entry_request=options.request[entry_option],
+        entry_utility=utility[entry_option],
+        entry_parting=_parting(options.start, utility)[entry_option],
+        held_utility=np.empty(len(solution.taken)),
+        held_pool=np.empty_like(solution.taken),
         last_from=np.full(len(options.capacity_bytes), NONE),
         next_smaller=np.empty_like(entry_option),
         rescue=settings.rescue,
@@ -57,11 +63,26 @@ def neighbourhood(
     )
 
 
+@kernel
+def _parting(start: Ints, utility: Floats) -> Floats:
+    """Each option's utility, less the greatest among its request's other options."""
+    parting = np.empty_like(utility)
+    for request in range(len(start) - 1):
+        first = second = -np.inf
+        for option in range(start[request], start[request + 1]):
+            first, second = max(first, utility[option]), max(second, min(first, utility[option]))
+        for option in range(start[request], start[request + 1]):
+            parting[option] = utility[option] - (second if utility[option] == first else first)
+    return parting
+
+
 def refine(near: Neighbourhood, max_moves: int, stop: Bools) -> Ints:
     """Apply the best move until none gains, `max_moves` are made, or `stop` is set.
 
     Returns the moves, one a row, as the options taken; the first is NONE unless it is an Exchange.
     """
+    near.held_utility[:] = near.utility[near.solution.taken]
+    near.held_pool[:] = near.options.pool[near.solution.taken]
     pools = len(near.options.capacity_bytes) - 1  # nothing gains by moving into the last
     low, high, searched_at = np.full((3, pools), NONE)
     remembered = _Remembered(np.zeros(pools), low, high, searched_at, np.ones(pools, np.bool_))
@@ -114,8 +135,9 @@ def _apply(near: Neighbourhood, outdated: Bools, low: int, high: int) -> None:
             room_bytes[options.pool[option]] -= options.size_bytes[option]
     for option in (low, high):
         if option != NONE:
-            request, origin = options.request[option], options.pool[current(near, option)]
-            taken[request] = option
+            request = options.request[option]
+            origin, near.held_pool[request] = near.held_pool[request], options.pool[option]
+            taken[request], near.held_utility[request] = option, near.utility[option]
             for other in range(options.start[request], options.start[request + 1] - 1):
                 outdated[options.pool[other]] = True
             if origin < len(outdated):
@@ -129,6 +151,5 @@ def _free(near: Neighbourhood, outdated: Bools, pool: int, size_bytes: int) -> N
     first = first_larger(near, pool, room_bytes[pool])
     room_bytes[pool] += size_bytes
     for entry in range(first, first_larger(near, pool, room_bytes[pool])):
-        home = near.options.pool[current(near, near.entry_option[entry])]
-        if home < len(outdated):
-            outdated[home] = True
+        if home(near, entry) < len(outdated):
+            outdated[home(near, entry)] = True
