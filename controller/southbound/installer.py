@@ -83,27 +83,31 @@ class Installer:
     def carry_out(self, decisions: list[Decision], done: Callable[[], None]) -> None:
         for record in self.leases.expired():
             self.retire(record)
+        self.leases.shed_spare_meters()
         barriers = _Barriers(self._switches, done)
-        staged: defaultdict[int, list[Record]] = defaultdict(list)
-        additions: defaultdict[int, bytearray] = defaultdict(bytearray)
-        streams = []
-        for record, verdict in decisions:
-            if record.is_stream:
-                streams.append((record, verdict))
-            elif data := self._stage(record, verdict):
-                dpid = dpid_of(record)
-                staged[dpid].append(record)
-                additions[dpid] += data
-        removals = self.leases.removals
-        for dpid, records in staged.items():
-            # Removals go first, because a new request may take over a flow or a meter.
-            batch = removals.pop(dpid, bytearray()) + additions[dpid]
-            barriers.write(dpid, batch, partial(self._confirm, records))
+        requests: defaultdict[int, list[Decision]] = defaultdict(list)
+        streams: list[Decision] = []
+        for decision in decisions:
+            record = decision[0]
+            (streams if record.is_stream else requests[dpid_of(record)]).append(decision)
+        for dpid, theirs in requests.items():  # Each switch is at work while the next is prepared.
+            self._install(dpid, theirs, barriers)
         self._send_removals()
         for record, verdict in streams:
             self._steer(record, verdict, barriers)
         self._send_removals()
         barriers.end()
+
+    def _install(self, dpid: int, decisions: list[Decision], barriers: _Barriers) -> None:
+        records, additions = [], bytearray()
+        for record, verdict in decisions:
+            if data := self._stage(record, verdict):
+                records.append(record)
+                additions += data
+        if records:
+            # Removals go first, because a new request may take over a flow or a meter.
+            batch = self.leases.removals.pop(dpid, bytearray()) + additions
+            barriers.write(dpid, batch, partial(self._confirm, records))
 
     def _send_removals(self) -> None:
         while self.leases.removals:

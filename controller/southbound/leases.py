@@ -8,8 +8,10 @@ from controller.clock import SlotClock
 from controller.ledger import Ledger
 from controller.records import Record
 from controller.southbound import messages
+from controller.southbound.meters import METERS, Meters
 from controller.southbound.rules import FIRST_METER, Kind, Rules, cookie, xid_of
 from controller.southbound.switches import Switch
+from mrsar.lifecycle import State
 from mrsar.problem import NO_RESOURCE
 from mrsar.settings import EngineSettings
 from topologies import wiring
@@ -17,7 +19,6 @@ from topologies.wiring import Role
 
 LINGER_S = 1.0  # how long a served request's rule outlives its deadline
 BACKSTOP_S = 3.0  # after this much more, the switch removes the rule without being told
-METERS = 8192
 SLACK = 1.1  # a meter passes this much of what was asked for
 SLACK_BYTES = {"udp": 128, "icmp": 128, "tcp": 2000}  # TCP also opens and closes
 STREAM_BURST_S = 0.5
@@ -26,6 +27,7 @@ GROUND = wiring.datapath_id(Role.GROUND)
 _MOST = 2**32 - 1
 _FIRST_AIRCRAFT = wiring.datapath_id(Role.AIRCRAFT)
 _OURS = set(Kind)
+_CONFIRMED = (State.SERVED, State.DROPPED)  # After any other end, the switch may lack the meter.
 
 
 def dpid_of(record: Record) -> int:
@@ -42,25 +44,23 @@ class Leases:
         self._rules = rules
         self._settings = settings
         self._clock = clock
-        self._meters: defaultdict[int, set[int]] = defaultdict(set)  # in use on each aircraft
+        self._meters = Meters()
         self._expiries: list[tuple[float, int, Record]] = []
         self.removals: defaultdict[int, bytearray] = defaultdict(bytearray)  # for each switch
         self.count = 0
 
     def adopt(self, record: Record) -> None:
-        self._meters[record.aircraft].add(record.meter)
+        self._meters.hold(record.aircraft, record.meter)
         self.count += 1
 
     def open(self, record: Record, resource: int) -> bytes:
         """The messages that let a record's flow out, or move it to another resource."""
         data = b""
         if not record.meter:
-            used, number = self._meters[record.aircraft], record.key
-            while FIRST_METER + number % METERS in used:
-                number += 1
-            record.meter = FIRST_METER + number % METERS
+            spare = self._meters.reuse(record.aircraft, self._clock.now())
+            record.meter = spare or self._meters.unused(record.aircraft, record.key)
             self.adopt(record)
-            data = self._meter(record)
+            data = self._meter(record, messages.MODIFY_METER if spare else messages.ADD_METER)
         return data + self._rules.flow(record, resource, self._timeout_s(record))
 
     def release(self, record: Record, resource: int) -> bytes:
@@ -72,7 +72,7 @@ class Leases:
         left_s = record.due_s + LINGER_S + BACKSTOP_S - self._clock.now()
         return min(max(1, math.ceil(left_s)), 0xFFFF)
 
-    def _meter(self, record: Record) -> bytes:
+    def _meter(self, record: Record, message: messages.Template) -> bytes:
         """A request gets one bucketful and a trickle; a stream gets its rate."""
         ask, wire_bytes = record.ask, self._settings.wire_bytes
         if record.is_stream:
@@ -82,19 +82,30 @@ class Leases:
             slack_bytes = SLACK_BYTES[ask.flow.protocol] if ask.flow else 0
             rate_kbps, burst_bytes = 1, SLACK * wire_bytes(ask.size_bytes) + slack_bytes
         rate, burst = min(math.ceil(rate_kbps), _MOST), min(math.ceil(burst_bytes / 125), _MOST)
-        return messages.ADD_METER.fill(xid_of(record), record.meter, rate, burst)
+        return message.fill(xid_of(record), record.meter, rate, burst)
 
     def close(self, record: Record) -> None:
         if not record.meter:
             return
-        self.removals[dpid_of(record)] += messages.DELETE_METER.fill(0, record.meter)
+        aircraft, now_s = record.aircraft, self._clock.now()
+        if record.verdict.state in _CONFIRMED and self._meters.keep(aircraft, record.meter, now_s):
+            self.removals[dpid_of(record)] += _delete(cookie(Kind.FLOW, record.key))
+        else:
+            self._delete_meter(aircraft, record.meter)
         if record.in_vnf:
             self.unrelease(record)
         if record.is_stream:
             self.remove_reply(record)
-        self._meters[record.aircraft].discard(record.meter)
         record.meter = 0
         self.count -= 1
+
+    def _delete_meter(self, aircraft: int, meter: int) -> None:
+        self.removals[_FIRST_AIRCRAFT + aircraft] += messages.DELETE_METER.fill(0, meter)
+        self._meters.forget(aircraft, meter)
+
+    def shed_spare_meters(self) -> None:
+        for aircraft, meter in self._meters.unwanted(self._clock.now()):
+            self._delete_meter(aircraft, meter)
 
     def unrelease(self, record: Record) -> None:
         self.removals[dpid_of(record)] += _delete(cookie(Kind.RELEASE, record.key))
@@ -117,6 +128,7 @@ class Leases:
         wanted: dict[int, bytes] = {}
         meters: dict[int, Record] = {}
         if role == Role.AIRCRAFT:
+            self._meters.forget_spare(index)
             meters = {each.meter: each for each in self._ledger.live_flows(index) if each.meter}
             for record in meters.values():
                 wanted |= self._aircraft_rules(record)
@@ -135,7 +147,7 @@ class Leases:
             if FIRST_METER <= meter < FIRST_METER + METERS:
                 data += messages.DELETE_METER.fill(0, meter)
         for meter in meters.keys() - switch.meters:
-            data += self._meter(meters[meter])
+            data += self._meter(meters[meter], messages.ADD_METER)
         # Adding a rule again replaces it in one step, so no packet misses it.
         return bytes(data) + b"".join(wanted.values()) + self._rules.fixed(role, index)
 

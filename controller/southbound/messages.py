@@ -6,6 +6,7 @@ for every request are therefore serialised once, as a `Template`, and then only 
 
 import struct
 from collections.abc import Callable
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -76,15 +77,16 @@ def _delete_rules(cookie: int) -> Any:
     )
 
 
-def _add_meter(meter: int, rate_kbps: int, burst_kbit: int) -> Any:
+def _set_meter(command: int, meter: int, rate_kbps: int, burst_kbit: int) -> Any:
     band = parser.OFPMeterBandDrop(rate_kbps, burst_kbit)
     flags = ofp.OFPMF_KBPS | ofp.OFPMF_BURST
-    return parser.OFPMeterMod(PROTOCOL, ofp.OFPMC_ADD, flags, meter, [band])
+    return parser.OFPMeterMod(PROTOCOL, command, flags, meter, [band])
 
 
 BARRIER = Template(lambda: parser.OFPBarrierRequest(PROTOCOL), "")
 DELETE_RULES = Template(_delete_rules, "Q")
-ADD_METER = Template(_add_meter, "III")
+ADD_METER = Template(partial(_set_meter, ofp.OFPMC_ADD), "III")
+MODIFY_METER = Template(partial(_set_meter, ofp.OFPMC_MODIFY), "III")
 # Deleting a meter deletes the rules that use it (OpenFlow 1.3, "Meter Modification Messages").
 DELETE_METER = Template(lambda meter: parser.OFPMeterMod(PROTOCOL, ofp.OFPMC_DELETE, 0, meter), "I")
 PORT_STATS = serialise(parser.OFPPortStatsRequest(PROTOCOL, 0, ofp.OFPP_ANY))
