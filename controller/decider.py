@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import eventlet
 import numpy as np
-from eventlet import tpool
+from eventlet import hubs, tpool
 
 from controller.clock import Plan
 from controller.isolated import IsolatedPolicy
@@ -99,7 +99,9 @@ class Decider:
         if self._isolated:
             self._isolated.revive()
         stop = np.zeros(1, np.bool_)
-        timer = eventlet.spawn_after((slot + BUDGET) * self._slot_s - now_s, stop.fill, True)
+        # Not a green thread: cancelling one leaves a cycle that holds the whole slot's data.
+        left_s = (slot + BUDGET) * self._slot_s - now_s
+        timer = hubs.get_hub().schedule_call_global(left_s, stop.fill, True)
         try:
             outcome, error = tpool.execute(self._step, slot, arrivals, links, busy_bps, stop)
         finally:

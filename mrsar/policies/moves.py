@@ -30,7 +30,7 @@ class Neighbourhood(NamedTuple):
     # Pool `p` lists the entries `first_entry[p]` up to `first_entry[p + 1]`, smallest first.
     first_entry: Ints
     entry_option: Ints
-    # What a sweep reads of each entry, kept side by side: following `entry_option` misses the cache.
+    # What a sweep reads of each entry, side by side: following `entry_option` misses the cache.
     entry_bytes: Ints
     entry_request: Ints
     entry_utility: Floats

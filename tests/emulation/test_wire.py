@@ -138,9 +138,9 @@ def test_no_packet_of_a_rejected_request_arrives(bed, traffic):
     assert not rejected.received
 
 
-def admit(bed, size, port):
+def admit(bed, size, port, **fields):
     body = {"aircraft": "ac1", "service": "web", "size_bytes": size, "flow": {"dst_port": port}}
-    assert bed.http.post("/v1/requests?wait=true", json=body).json()["action"] == "NOW"
+    assert bed.http.post("/v1/requests?wait=true", json=body | fields).json()["action"] == "NOW"
 
 
 def arriving(bed, traffic, port, datagrams):
@@ -162,6 +162,24 @@ def arriving(bed, traffic, port, datagrams):
 def test_a_flow_that_sends_far_more_than_it_asked_for_is_held_to_its_share(bed, traffic):
     admit(bed, 14_000, 9200)
     assert 10 <= arriving(bed, traffic, 9200, 300) <= 12
+
+
+def test_a_drained_meter_is_full_again_for_the_request_that_reuses_it(bed, traffic):
+    def meter_of(port):
+        dpid = wiring.datapath_id(wiring.Role.AIRCRAFT, 0)
+        found = re.search(r"meter:(\d+)", bed.ovs.ofctl("dump-flows", dpid, f"udp,udp_dst={port}"))
+        return found and found[1]
+
+    admit(bed, 2800, 9300, deadline_s=2)
+    drained = meter_of(9300)
+    assert arriving(bed, traffic, 9300, 30) == 2
+    wait_until(lambda: not meter_of(9300))
+    for port in range(9301, 9340):
+        admit(bed, 14_000, port)
+        if meter_of(port) == drained:
+            break
+    assert meter_of(port) == drained
+    assert 10 <= arriving(bed, traffic, port, 30) <= 12
 
 
 @pytest.mark.parametrize("anchor_left_out", ["sat/leo", "YQX/atg"])
