@@ -44,7 +44,7 @@ class Group(NamedTuple):
     def of(cls, records: Sequence[Record], forgotten: list[int], meta: dict[str, Any]) -> "Group":
         return cls(
             to_json([_encode(record) for record in records]).decode(),
-            json.dumps(forgotten),
+            json.dumps(forgotten) if forgotten else "",
             {name: json.dumps(value) for name, value in meta.items()},
         )
 
@@ -150,7 +150,8 @@ class Journal:
         try:
             with self._db:
                 self._db.execute(_WRITE, (group.records,))
-                self._db.execute(_FORGET, (group.forgotten,))
+                if group.forgotten:
+                    self._db.execute(_FORGET, (group.forgotten,))
                 self._db.executemany("REPLACE INTO meta VALUES (?, ?)", group.meta.items())
         except sqlite3.Error as error:
             raise JournalError(f"the journal cannot be written: {error}") from error

@@ -194,9 +194,11 @@ class Geometry:
         for bearer, anchors in zip(self._bearers, self._anchors, strict=True):
             speed_mps = AIRCRAFT_MPS + (SATELLITE_MPS if bearer.kind == "A2S" else AIRCRAFT_MPS)
             within_m = _farthest_m(bearer, own_m.min(), radius_m[anchors]) + speed_mps * half_s
-            # |a - b|² ≤ d², written as one product of matrices.
+            # |a - b|² ≤ d², written as one product of matrices. Not with `@`: the threads of BLAS
+            # would go on spinning afterwards, and take a core from the rest of the slot.
+            product = np.einsum("ik,kj->ij", own, np.ascontiguousarray(xyz[anchors].T))
             least = (radius_m[anchors] ** 2 - within_m**2) / 2
-            near.append(own @ xyz[anchors].T - own_m[:, None] ** 2 / 2 >= least)
+            near.append(product - own_m[:, None] ** 2 / 2 >= least)
         aircraft, resource = np.nonzero(np.concatenate(near, axis=1))
         anchor = self.layout.resource_anchor[resource]
         listed = Pairs(aircraft, resource, anchor, self.layout.resource_bearer[resource])
