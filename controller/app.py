@@ -10,6 +10,7 @@ from ipaddress import ip_address
 from typing import Any
 
 import eventlet
+from eventlet import tpool
 
 from controller.config import Config
 from controller.framework import (
@@ -67,6 +68,8 @@ def _tune_interpreter() -> None:
     # The engine and the journal run in real threads. With the default of 5 ms, each of their
     # many short waits for the GIL would last that long whenever the event loop is busy.
     sys.setswitchinterval(0.0002)
+    # One each for the engine, the journal and a reader. Every further thread would keep a heap.
+    tpool.set_num_threads(3)
     # Records hold no cycles, yet their turnover would set off long collections in mid-slot.
     # The slot loop runs those itself, between slots.
     gc.collect()

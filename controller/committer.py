@@ -16,7 +16,8 @@ from mrsar.lifecycle import State
 log = logging.getLogger(__name__)
 
 RETRY_S = 0.2
-GATHER_S = 0.002  # lets verdicts that come close together share a commit
+# Verdicts that come close together share a commit. The busier the journal, the longer they gather.
+GATHER_S, GATHER_EACH_S, GATHER_MOST_S = 0.002, 0.0001, 0.025
 
 
 class Committer:
@@ -25,6 +26,7 @@ class Committer:
         self._journal = journal
         self._writing = eventlet.Semaphore()
         self._work = Signal()
+        self._last_count = 0  # of the records in the latest group
         self._new_meta: dict[str, Any] = {}
         self._being_written: dict[int, Record] = {}
         self.known_meta = journal.meta() if journal else {}
@@ -40,7 +42,7 @@ class Committer:
     def run(self) -> None:
         while True:
             self._work.wait_for(lambda: bool(self._ledger.changed or self.error))
-            eventlet.sleep(GATHER_S)
+            eventlet.sleep(min(GATHER_S + GATHER_EACH_S * self._last_count, GATHER_MOST_S))
             if not self.flush():
                 eventlet.sleep(RETRY_S)
 
@@ -63,6 +65,7 @@ class Committer:
             forgotten, ledger.forgotten = ledger.forgotten, []
             meta, self._new_meta = self._new_meta, {}
             records = list(changed.values())
+            self._last_count = len(records)
             verdicts = [record.verdict for record in records]
             if self._journal and (records or forgotten or meta):
                 group = Group.of(records, forgotten, meta | {"next_key": ledger.next_key})

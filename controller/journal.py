@@ -25,7 +25,7 @@ COMMIT;
 """
 # One statement for a whole group: Python takes the GIL back after every step of a statement,
 # and a step for each row would queue behind the event loop every time.
-_WRITE = "REPLACE INTO records SELECT json_extract(value, '$[0]'), value FROM json_each(?)"
+_WRITE = "REPLACE INTO records SELECT CAST(key AS INTEGER), value FROM json_each(?)"
 _FORGET = "DELETE FROM records WHERE key IN (SELECT value FROM json_each(?))"
 
 
@@ -43,7 +43,7 @@ class Group(NamedTuple):
     @classmethod
     def of(cls, records: Sequence[Record], forgotten: list[int], meta: dict[str, Any]) -> "Group":
         return cls(
-            to_json([_encode(record) for record in records]).decode(),
+            to_json({record.key: _encode(record) for record in records}).decode(),
             json.dumps(forgotten) if forgotten else "",
             {name: json.dumps(value) for name, value in meta.items()},
         )
