@@ -20,7 +20,7 @@ from vnf_temp.frames import ticket_mac
 
 IPV4, MPLS = 0x0800, 0x8847
 PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17}
-PRIORITY_FIXED, PRIORITY_FLOW = 100, 200
+PRIORITY_UNADMITTED, PRIORITY_FIXED, PRIORITY_FLOW = 1, 100, 200
 CHAIN_TABLE = 1
 REPLY_QUEUE = 2
 FIRST_METER = 1024  # Lower numbers are left to other apps.
@@ -199,6 +199,7 @@ class Rules:
         if role == Role.AIRCRAFT:
             match = {"eth_type": MPLS, "eth_dst": wiring.host_mac(index)}
             rules = [self._fix(match, parser.OFPActionPopMpls(IPV4), _output(wiring.HOST_PORT))]
+            rules += map(self._drop_unadmitted, PROTOCOLS)
         elif role == Role.ANCHOR:
             rules = self._anchor(index)
         else:
@@ -211,6 +212,21 @@ class Rules:
             add_rule(
                 self.fixed_cookie, match, instructions, priority=PRIORITY_FIXED, table_id=table
             )
+        )
+
+    def _drop_unadmitted(self, protocol: str) -> bytes:
+        """Setting a flow's fields before the drop makes Open vSwitch cache it for that flow alone.
+
+        A barrier does not wait for that cache. A wider drop in it would swallow the first packets
+        of the next flow to be admitted.
+        """
+        match = {"in_port": wiring.HOST_PORT, "eth_type": IPV4, "ip_proto": PROTOCOLS[protocol]}
+        fields: dict[str, Any] = {"ipv4_src": "0.0.0.0", "ipv4_dst": "0.0.0.0"}
+        if protocol != "icmp":
+            fields |= {f"{protocol}_src": 0, f"{protocol}_dst": 0}
+        instructions = [apply(*(_set(**{name: value}) for name, value in fields.items()))]
+        return serialise(
+            add_rule(self.fixed_cookie, match, instructions, priority=PRIORITY_UNADMITTED)
         )
 
     def _anchor(self, anchor: int) -> list[bytes]:

@@ -171,14 +171,16 @@ class Rig(contextlib.ExitStack):
         wait_until(lambda: self.get(request)["state"] in states, what=f"a state of {states}")
         return self.get(request)
 
-    def exit_port(self, request):
-        """Where the switch would send the request's packets, or None if it drops them."""
+    def trace(self, request):
         aircraft, flow = self.network.aircraft.index(request["aircraft"]), request["flow"]
         packet = f"in_port={wiring.HOST_PORT},udp,nw_ttl=64,nw_src={flow['src_ip']}"
         packet += f",nw_dst={flow['dst_ip']},udp_src={flow['src_port']},udp_dst={flow['dst_port']}"
         bridge = bridge_name(aircraft_dpid(aircraft))
-        trace = self.switches.run("ovs-appctl", "ofproto/trace", bridge, packet)
-        port = re.search(r"output:(\d+)", trace)
+        return self.switches.run("ovs-appctl", "ofproto/trace", bridge, packet)
+
+    def exit_port(self, request):
+        """Where the switch would send the request's packets, or None if it drops them."""
+        port = re.search(r"output:(\d+)", self.trace(request))
         return port and int(port[1])
 
     def port_of(self, verdict):

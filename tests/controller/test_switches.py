@@ -52,6 +52,14 @@ def test_a_rejected_flow_is_dropped(rig):
     assert rig.exit_port(request) is None
 
 
+def test_the_drop_that_a_switch_caches_covers_no_other_flow(rig):
+    request = rig.submit(aircraft=1, size_bytes=10**8)
+    cached, actions = rig.trace(request).partition("Megaflow:")[2].strip().splitlines()
+    ends = "nw_src={src_ip} nw_dst={dst_ip} tp_src={src_port} tp_dst={dst_port}"
+    assert {"udp", *ends.format(**request["flow"]).split()} <= set(cached.split(","))
+    assert actions == "Datapath actions: drop"
+
+
 def test_a_live_flow_cannot_be_asked_for_again(rig):
     flow = rig.submit()["flow"] | {"src_port": None}
     body = {"aircraft": "one", "service": "bulk", "size_bytes": 1, "flow": flow}
