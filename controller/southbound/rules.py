@@ -206,12 +206,12 @@ class Rules:
             rules = [rule for at in range(len(self._queues)) for rule in self._chain(at)]
         return b"".join(rules) + serialise(add_rule(self.fixed_cookie, {}, [], priority=0))
 
-    def _fix(self, match: dict[str, Any], *actions: Any, table: int = 0) -> bytes:
+    def _fix(
+        self, match: dict[str, Any], *actions: Any, table: int = 0, priority: int = PRIORITY_FIXED
+    ) -> bytes:
         instructions = [apply(*actions)]
         return serialise(
-            add_rule(
-                self.fixed_cookie, match, instructions, priority=PRIORITY_FIXED, table_id=table
-            )
+            add_rule(self.fixed_cookie, match, instructions, priority=priority, table_id=table)
         )
 
     def _drop_unadmitted(self, protocol: str) -> bytes:
@@ -224,10 +224,8 @@ class Rules:
         fields: dict[str, Any] = {"ipv4_src": "0.0.0.0", "ipv4_dst": "0.0.0.0"}
         if protocol != "icmp":
             fields |= {f"{protocol}_src": 0, f"{protocol}_dst": 0}
-        instructions = [apply(*(_set(**{name: value}) for name, value in fields.items()))]
-        return serialise(
-            add_rule(self.fixed_cookie, match, instructions, priority=PRIORITY_UNADMITTED)
-        )
+        actions = [_set(**{name: value}) for name, value in fields.items()]
+        return self._fix(match, *actions, priority=PRIORITY_UNADMITTED)
 
     def _anchor(self, anchor: int) -> list[bytes]:
         rules = [self._fix({"eth_type": wiring.PROBE_ETHERTYPE}, _output(ofp.OFPP_CONTROLLER))]
